@@ -1,0 +1,108 @@
+// Package service is the contract between a group and the deterministic service
+// that it runs. Package grep exports these names.
+package service
+
+import "time"
+
+// MaxMessage is the most bytes in one request or one output: a mebibyte of data
+// in any encoding, and room for what describes it.
+const MaxMessage = 2 << 20
+
+// SenderID names a registered sender: the log record that registered it. It is
+// never zero, and never used again.
+type SenderID uint64
+
+// Moment is a place in the log, with all that the log says about the world there.
+type Moment struct {
+	// Pos numbers requests and notices from 1. No two share one.
+	Pos uint64
+	// Time is the median of the members' wall clocks, in whole milliseconds and
+	// UTC. It never goes back, and is for dating and ageing.
+	Time time.Time
+	// Elapsed advances only while the group is serving, and is for timeouts.
+	Elapsed time.Duration
+	// Full says that no majority has disk space to spare: refuse what would grow the state.
+	Full bool
+}
+
+// Request is one message of a sender. Data is valid only during the call.
+type Request struct {
+	Moment
+	Sender SenderID
+	Data   []byte
+}
+
+// Output takes what a service sends. Each sender gets its messages once and in
+// order, after a majority has computed the same bytes. Data is copied.
+type Output interface {
+	// Reply answers the request being applied.
+	Reply(data []byte)
+	// Send sends to any sender. It does nothing if that one has expired.
+	Send(to SenderID, data []byte)
+	// Congested reports that a sender has much output left to acknowledge. Hold
+	// back what it can ask for again; a SenderDrained notice follows. A sender whose
+	// backlog grows far beyond this point is expired.
+	Congested(to SenderID) bool
+}
+
+// Service is a deterministic state machine: what it does depends on its requests
+// alone. One goroutine calls it. An error says that this replica cannot go on,
+// never that a request is bad: the replica abstains and restores a snapshot.
+type Service interface {
+	Apply(req Request, out Output) error
+	// Snapshot encodes the state. Equal states give equal bytes.
+	Snapshot() ([]byte, error)
+	// Restore replaces the state, and comes before any other call. No bytes mean the empty state.
+	Restore(state []byte) error
+}
+
+// NoticeKind says what a Notice is about.
+type NoticeKind uint8
+
+// The kinds of notice. A service ignores those that it does not know.
+const (
+	// Tick says that the time which Due gave has come.
+	Tick NoticeKind = iota + 1
+	// SenderExpired says that a sender has left, or its lease has ended, for good.
+	SenderExpired
+	// SenderDrained says that a sender once reported as congested no longer is.
+	SenderDrained
+)
+
+// Notice is something that the log says besides requests.
+type Notice struct {
+	Moment
+	Kind   NoticeKind
+	Sender SenderID
+}
+
+// Observer is a Service that has timeouts or keeps state for its senders.
+type Observer interface {
+	Observe(notice Notice, out Output) error
+	// Due returns the Elapsed at which the service wants a Tick, or zero for never.
+	// It is called once for each log record.
+	Due() time.Duration
+}
+
+// StoredFile is the part of an append-only file that a snapshot rests on.
+type StoredFile struct {
+	Name string // within the service's directory, with no slash
+	Size int64
+	CRC  uint32 // CRC-32C of the first Size bytes
+}
+
+// FileKeeper is a Service that keeps bulk state in files, which snapshots list
+// instead of copying. The files are append-only, and their names and bytes follow
+// from the requests and from where snapshots fall, so the group can check them and
+// mend them from any replica. Snapshot syncs them. Restore cuts them back to what
+// the state lists, and removes the others.
+type FileKeeper interface {
+	// Manifest describes the state as of the last Snapshot or Restore. Replicas vote
+	// on the digest, which covers the content and never the files' layout.
+	Manifest() (digest [32]byte, files []StoredFile)
+	// Release says that the last Snapshot was voted and stored, so files that had
+	// fallen out of use before it may be deleted.
+	Release() error
+	// Close closes the files. Restore may follow.
+	Close() error
+}
