@@ -1,0 +1,27 @@
+package hubwire
+
+// version is the first byte of every request and message.
+const version = 1
+
+// Bounds on a request. The service refuses what exceeds them with BadRequest,
+// or for MaxData with TooLarge.
+const (
+	// MaxName is the most bytes in a channel's name.
+	MaxName = 255
+	// MaxAgent is the most bytes in an agent's name. It leaves room for the prefix of a mailbox.
+	MaxAgent = MaxName - len("$agent.")
+	// MaxSession is the most bytes in a session id.
+	MaxSession = 64
+	// MaxData is the most bytes in an event's data.
+	MaxData = 1 << 20
+	// MaxNumber is the highest id, attempt, offset or setting: what JSON carries exactly.
+	MaxNumber = 1<<53 - 1
+	// MaxTTL is the longest that a session outlives its connection: 30 days, in milliseconds.
+	MaxTTL = 30 * 24 * 60 * 60 * 1000
+)
+
+// DefaultTTL is the lifetime, in milliseconds, of a session whose Hello gave none.
+const DefaultTTL = 60_000
+
+// PageBytes is about the most that a Page holds. Its first event may exceed it.
+const PageBytes = 256 << 10

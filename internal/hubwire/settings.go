@@ -1,0 +1,32 @@
+package hubwire
+
+import "github.com/groupserver/groupserver/internal/wire"
+
+// ChannelKind says how a channel keeps its events.
+type ChannelKind uint8
+
+// Persistent channels keep events until their limits trim them.
+const Persistent ChannelKind = 0
+
+// Settings are a channel's kind and limits. The oldest events go as soon as any
+// limit is exceeded. A zero limit is no limit, but a channel created with none at
+// all gets the service's default, which ChannelInfo shows.
+type Settings struct {
+	Kind      ChannelKind
+	MaxEvents uint64
+	MaxBytes  uint64 // of the events' data
+	MaxAge    uint64 // milliseconds
+}
+
+// Append appends the encoded settings to b.
+func (s Settings) Append(b []byte) []byte {
+	b = wire.AppendUint(b, s.Kind)
+	b = wire.AppendUint(b, s.MaxEvents)
+	b = wire.AppendUint(b, s.MaxBytes)
+	return wire.AppendUint(b, s.MaxAge)
+}
+
+// ReadSettings reads what Settings.Append wrote.
+func ReadSettings(r *wire.Reader) Settings {
+	return Settings{Kind: ChannelKind(r.UpTo(255)), MaxEvents: r.Uint(), MaxBytes: r.Uint(), MaxAge: r.Uint()}
+}
