@@ -101,6 +101,15 @@ func (o osFS) Free() (int64, error) { return freeBytes(o.root) }
 
 type osFile struct{ *os.File }
 
+// ReadAt reports a bad sector as damage. File systems with checksums report rot that way too.
+func (f osFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := f.File.ReadAt(p, offset)
+	if errors.Is(err, errUnreadable) {
+		err = fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return n, err
+}
+
 func (f osFile) WriteAt(p []byte, offset int64) (int, error) {
 	n, err := f.File.WriteAt(p, offset)
 	return n, classify(err)

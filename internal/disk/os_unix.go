@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+const errUnreadable = unix.EIO
+
 func isFull(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
 
 func syncDir(dir string) error {

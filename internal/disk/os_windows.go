@@ -7,6 +7,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
+const errUnreadable = windows.ERROR_CRC
+
 func isFull(err error) bool {
 	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL) ||
 		errors.Is(err, windows.ERROR_DISK_QUOTA_EXCEEDED)

@@ -13,10 +13,12 @@ import (
 // A sealed file is the magic, a version byte, the data and a CRC-32C of all three.
 // Every later version must keep that envelope, so that it can be told from damage.
 const (
-	sealMagic    = "GSSF"
-	sealVersion  = 1
-	sealOverhead = len(sealMagic) + 1 + crc32.Size
+	sealMagic   = "GSSF"
+	sealVersion = 1
 )
+
+// SealOverhead is how many bytes Seal adds.
+const SealOverhead = len(sealMagic) + 1 + crc32.Size
 
 // TempSuffix ends the name of a file that WriteSealed has not yet put in place.
 const TempSuffix = ".tmp"
@@ -27,7 +29,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // After an error the file holds either the old data or the new, and a retry is safe.
 func WriteSealed(fsys FS, name string, data []byte) error {
 	temp := name + TempSuffix
-	err := WriteFile(fsys, temp, seal(sealVersion, data))
+	err := WriteFile(fsys, temp, Seal(data))
 	if err == nil {
 		err = fsys.Rename(temp, name)
 	}
@@ -45,21 +47,23 @@ func ReadSealed(fsys FS, name string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := unseal(content)
+	data, err := Unseal(content)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return data, nil
 }
 
-func seal(version byte, data []byte) []byte {
-	b := append(make([]byte, 0, sealOverhead+len(data)), sealMagic...)
-	b = append(append(b, version), data...)
+// Seal returns the content of a sealed file that holds data.
+func Seal(data []byte) []byte {
+	b := append(make([]byte, 0, SealOverhead+len(data)), sealMagic...)
+	b = append(append(b, sealVersion), data...)
 	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
 }
 
-func unseal(content []byte) ([]byte, error) {
-	if len(content) < sealOverhead || !bytes.HasPrefix(content, []byte(sealMagic)) {
+// Unseal checks what Seal made and returns the data, which aliases content.
+func Unseal(content []byte) ([]byte, error) {
+	if len(content) < SealOverhead || !bytes.HasPrefix(content, []byte(sealMagic)) {
 		return nil, fmt.Errorf("%w: no valid header", ErrDamaged)
 	}
 	end := len(content) - crc32.Size
