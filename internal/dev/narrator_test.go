@@ -1,0 +1,70 @@
+package dev
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/agent"
+)
+
+func view(epoch uint64, cause string, members ...string) agent.Status {
+	return agent.Status{
+		Serving:  true,
+		View:     agent.View{Epoch: epoch, Cause: cause, Members: members},
+		Replicas: []agent.Replica{{Name: "a", State: "active"}, {Name: "b", State: "active"}, {Name: "c", State: "active"}},
+	}
+}
+
+func at(milliseconds int64) time.Time { return time.UnixMilli(milliseconds) }
+
+func TestNarratorTellsOfADeathAndAReturn(t *testing.T) {
+	var out strings.Builder
+	n := newNarrator(&out, func(pids map[string]int) string { return fmt.Sprint(pids) })
+	tell := func(ms int64, c change) {
+		if err := n.onChange(at(ms), c); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i, name := range []string{"a", "b", "c"} {
+		tell(0, change{name: name, pid: 11 + i})
+	}
+	n.onStatus(at(10), view(1, "founded", "a", "b"))
+	n.onStatus(at(20), view(2, "c joined", "a", "b", "c"))
+	tell(1000, change{name: "b", pid: 12, ended: "signal: killed", restart: 2 * time.Second})
+	n.onStatus(at(1010), view(2, "c joined", "a", "b", "c"))
+	n.onStatus(at(1020), agent.Status{})
+	n.onStatus(at(1040), view(3, "b is silent", "a", "c"))
+	tell(3000, change{name: "b", pid: 14})
+	n.onStatus(at(3200), view(4, "b joined", "a", "b", "c"))
+	n.onStatus(at(5000), agent.Status{})
+	n.onStatus(at(6000), agent.Status{})
+	n.onStatus(at(7000), agent.Status{})
+	n.onStatus(at(8000), view(4, "b joined", "a", "b", "c"))
+
+	want := `map[a:11 b:12 c:13]
+Replica b (pid 12) died: signal: killed. Restarting it in 2s.
+View 3 has a, c (b is silent), serving within 40ms of b's death.
+Replica b runs again, as pid 14.
+View 4 has a, b, c (b joined).
+Replica b has caught up and is back in the ring, after 2.2s away.
+No majority is serving: requests wait, and nothing is answered.
+A majority serves again, after 3s.
+`
+	if out.String() != want {
+		t.Errorf("got:\n%s\nwant:\n%s", &out, want)
+	}
+}
+
+func TestAFailureBeforeTheFirstViewIsFatal(t *testing.T) {
+	n := newNarrator(new(strings.Builder), func(map[string]int) string { return "" })
+	failure := change{name: "a", ended: "exit status 1", failed: true}
+	if n.onChange(at(0), failure) == nil {
+		t.Error("a replica that cannot start is not an error")
+	}
+	n.onStatus(at(1), view(1, "", "a", "b", "c"))
+	if err := n.onChange(at(2), failure); err != nil {
+		t.Errorf("a later failure gave %v", err)
+	}
+}
