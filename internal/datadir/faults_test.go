@@ -69,6 +69,19 @@ func TestD1InterruptedCreationIsNotDamage(t *testing.T) {
 	})
 }
 
+func TestD1PowerLossAtEachStepOfCreation(t *testing.T) {
+	for steps, done := 0, false; !done; steps++ {
+		for seed := range uint64(40) {
+			mem, cfg := memdisk.New(), config()
+			mem.FailAfter(steps, errPlanned)
+			_, err := Open(mem, cfg)
+			done = !errors.Is(err, errPlanned)
+			mem.PowerLoss(seeded(seed))
+			expectFresh(t, open(t, mem, cfg), false)
+		}
+	}
+}
+
 func TestD1InterruptedSetAsideGivesAllOrNothing(t *testing.T) {
 	eachSeed(t, func(t *testing.T, mem *memdisk.Disk, rng *rand.Rand) {
 		cfg := use(t, mem)
