@@ -118,6 +118,11 @@ func AppendAnswer(b []byte, q *Request, result []byte) []byte {
 	return append(appendAddress(append(b, version, byte(KindAnswer)), q.Conn, q.ID, q.HasID), result...)
 }
 
+// AppendEventMessage appends the message for an event that is already encoded.
+func AppendEventMessage(b, channel, event []byte) []byte {
+	return append(wire.AppendBytes(append(b, version, byte(KindEvent)), channel), event...)
+}
+
 func (m *Message) appendAddress(b []byte) []byte { return appendAddress(b, m.Conn, m.ID, m.HasID) }
 
 func appendAddress(b []byte, conn, id uint64, hasID bool) []byte {

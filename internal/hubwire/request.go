@@ -100,8 +100,8 @@ const (
 	requestFlags = 1<<iota - 1
 )
 
-// InSession reports whether the operation carries a Handle and a Fence.
-func (op Op) InSession() bool { return op != OpHello && op != OpDropInterest && op != OpRead }
+// inSession reports whether the operation carries a Handle and a Fence.
+func (op Op) inSession() bool { return op != OpHello && op != OpDropInterest && op != OpRead }
 
 // Append appends the encoded request to b.
 func (q *Request) Append(b []byte) []byte {
@@ -111,14 +111,14 @@ func (q *Request) Append(b []byte) []byte {
 	if q.HasID {
 		b = wire.AppendUint(b, q.ID)
 	}
-	if q.Op.InSession() {
+	if q.Op.inSession() {
 		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, q.Handle), q.Fence), q.Answered)
 	}
-	return q.AppendContent(b)
+	return q.appendContent(b)
 }
 
-// AppendContent appends the fields that are particular to the operation.
-func (q *Request) AppendContent(b []byte) []byte {
+// appendContent appends the fields that are particular to the operation.
+func (q *Request) appendContent(b []byte) []byte {
 	switch q.Op {
 	case OpHello:
 		b = wire.AppendBytes(wire.AppendBytes(b, q.Session), q.Agent)
@@ -147,7 +147,7 @@ func (q *Request) Decode(b []byte) error {
 	if q.HasID {
 		q.ID = r.Uint()
 	}
-	if q.Op.InSession() {
+	if q.Op.inSession() {
 		q.Handle, q.Fence, q.Answered = r.Uint(), r.Uint(), r.Uint()
 	}
 	switch q.Op {

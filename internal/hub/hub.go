@@ -1,0 +1,137 @@
+// Package hub is the built-in service: sessions, exactly-once requests and
+// channels, behind the messages of package hubwire.
+//
+// It is deterministic. Outputs, snapshots and files follow from the requests and
+// notices alone, whatever snapshots and restores come between them. A bad request
+// is refused; an error means that this replica's files have failed.
+package hub
+
+import (
+	"fmt"
+
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/eventstore"
+	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/service"
+)
+
+// Hub implements service.Service, service.Observer and service.FileKeeper.
+type Hub struct {
+	opts  Options
+	store *eventstore.Store
+	state
+
+	// The manifest of the last Snapshot or Restore.
+	digest [32]byte
+	files  []service.StoredFile
+
+	// These belong to the call under way.
+	now service.Moment
+	out service.Output
+
+	messageBuf, resultBuf, eventBuf []byte
+}
+
+// state is what a snapshot holds besides the event store, and the tables derived from it.
+type state struct {
+	clock        clock
+	incarnations incarnations
+	gateways     map[service.SenderID]*gateway
+
+	sessions     map[uint64]*session // by handle
+	sessionsByID map[string]*session
+	expiries     timers[*session] // in Elapsed
+	answers      int              // remembered by all sessions
+
+	channels  map[string]*channel
+	made      int              // channels that exist, as against those only waited for
+	interests int              // of all gateways
+	ageing    timers[*channel] // in Time's milliseconds
+}
+
+var (
+	_ service.Service    = (*Hub)(nil)
+	_ service.Observer   = (*Hub)(nil)
+	_ service.FileKeeper = (*Hub)(nil)
+)
+
+// New returns a hub that keeps its events in the root of fs. It does no I/O until Restore.
+func New(fs disk.FS, opts Options) *Hub {
+	return &Hub{
+		opts:  opts.withDefaults(),
+		store: eventstore.New(fs, eventstore.Options{SegmentBytes: opts.SegmentBytes, IndexBits: opts.IndexBits}),
+	}
+}
+
+// Apply handles one hubwire.Request.
+func (h *Hub) Apply(req service.Request, out service.Output) error {
+	if err := h.advance(req.Moment, out); err != nil {
+		return err
+	}
+	var q hubwire.Request
+	if q.Decode(req.Data) != nil {
+		h.answer(&q, h.refusal(&q, hubwire.BadRequest, "the group cannot decode this request; run the same version on gateways and replicas"))
+		return nil
+	}
+	switch q.Op {
+	case hubwire.OpHello:
+		h.hello(req.Sender, &q)
+	case hubwire.OpDisconnect:
+		if s := h.sessions[q.Handle]; s != nil && s.heldBy(req.Sender, &q) {
+			h.disconnect(s)
+		}
+	case hubwire.OpDropInterest:
+		h.dropInterest(h.gateways[req.Sender], h.channels[string(q.Channel)])
+	case hubwire.OpRead:
+		return h.read(h.gateway(req.Sender), &q)
+	default:
+		return h.applyInSession(req.Sender, &q)
+	}
+	return nil
+}
+
+// Observe handles timeouts, and gateways that have gone or caught up.
+func (h *Hub) Observe(notice service.Notice, out service.Output) error {
+	if notice.Kind == service.Tick {
+		h.clock.stalled = notice.Time.UnixMilli() == h.clock.time
+	}
+	if err := h.advance(notice.Moment, out); err != nil {
+		return err
+	}
+	switch g := h.gateways[notice.Sender]; {
+	case g == nil:
+	case notice.Kind == service.SenderExpired:
+		h.forgetGateway(g)
+	case notice.Kind == service.SenderDrained && g.behind:
+		g.behind = false
+		h.out.Send(g.id, h.encode(&hubwire.Message{Kind: hubwire.KindMissed}))
+	}
+	return nil
+}
+
+// encode returns a message's bytes, which last until the next message is encoded.
+func (h *Hub) encode(m *hubwire.Message) []byte {
+	h.messageBuf = m.Append(h.messageBuf[:0])
+	return h.messageBuf
+}
+
+// result is the part of an answer that a session remembers. It lasts until the next one is made.
+type result []byte
+
+// success returns the result of q, with the fields set in m.
+func (h *Hub) success(q *hubwire.Request, m *hubwire.Message) result {
+	m.Op = q.Op
+	h.resultBuf = m.AppendResult(h.resultBuf[:0])
+	return h.resultBuf
+}
+
+func (h *Hub) refusal(q *hubwire.Request, code hubwire.Code, format string, args ...any) result {
+	m := hubwire.Message{Op: q.Op, Code: code, Text: fmt.Appendf(nil, format, args...)}
+	h.resultBuf = m.AppendResult(h.resultBuf[:0])
+	return h.resultBuf
+}
+
+func (h *Hub) answer(q *hubwire.Request, res result) {
+	h.messageBuf = hubwire.AppendAnswer(h.messageBuf[:0], q, res)
+	h.out.Reply(h.messageBuf)
+}

@@ -1,0 +1,97 @@
+package hub
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"maps"
+	"slices"
+
+	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+// A snapshot is this version, the size of the content in eight bytes, the content,
+// and the event store's layout. The digest covers the content alone.
+const (
+	snapshotVersion = 1
+	snapshotHeader  = 1 + 8
+)
+
+// Snapshot syncs the event store, and encodes the state.
+func (h *Hub) Snapshot() ([]byte, error) {
+	b := h.appendContent(wire.AppendFixed([]byte{snapshotVersion}, uint64(0)))
+	binary.LittleEndian.PutUint64(b[1:], uint64(len(b)-snapshotHeader))
+	digest := sha256.Sum256(b[snapshotHeader:])
+	b, err := h.store.Snapshot(b)
+	if err != nil {
+		return nil, err
+	}
+	h.digest, h.files = digest, h.store.Files()
+	return b, nil
+}
+
+// Manifest describes the state as of the last Snapshot or Restore.
+func (h *Hub) Manifest() ([32]byte, []service.StoredFile) { return h.digest, slices.Clone(h.files) }
+
+// Release deletes the files that the last Snapshot no longer lists.
+func (h *Hub) Release() error { return h.store.Release() }
+
+// Close closes the files. Restore may follow.
+func (h *Hub) Close() error { return h.store.Close() }
+
+func (h *Hub) appendContent(b []byte) []byte {
+	b = wire.AppendUint(wire.AppendUint(b, h.clock.time), h.clock.elapsed)
+	b = wire.AppendUint(wire.AppendBool(b, h.clock.stalled), h.clock.nextTidy)
+
+	b = wire.AppendUint(wire.AppendUint(b, h.incarnations.birth), len(h.incarnations.deletedAt))
+	for _, slot := range slices.Sorted(maps.Keys(h.incarnations.deletedAt)) {
+		b = wire.AppendUint(wire.AppendUint(b, slot), h.incarnations.deletedAt[slot])
+	}
+	b = wire.AppendUint(b, len(h.gateways))
+	for _, id := range slices.Sorted(maps.Keys(h.gateways)) {
+		b = wire.AppendBool(wire.AppendUint(b, id), h.gateways[id].behind)
+	}
+	b = wire.AppendUint(b, len(h.sessions))
+	for _, handle := range slices.Sorted(maps.Keys(h.sessions)) {
+		b = appendSession(b, h.sessions[handle])
+	}
+	b = wire.AppendUint(b, len(h.channels))
+	for _, name := range slices.Sorted(maps.Keys(h.channels)) {
+		b = appendChannel(b, h.channels[name])
+	}
+	return b
+}
+
+func appendSession(b []byte, s *session) []byte {
+	b = wire.AppendBytes(wire.AppendBytes(wire.AppendUint(b, s.handle), s.id), s.agent)
+	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, s.ttl), s.attempt), s.fence)
+	b = wire.AppendUint(wire.AppendUint(b, s.nextID), len(s.answers))
+	for _, a := range s.answers {
+		b = wire.AppendUint(wire.AppendFixed(wire.AppendUint(b, a.id), a.content), a.offset)
+		if a.offset == 0 {
+			b = wire.AppendBytes(b, a.result)
+		}
+	}
+	if b = wire.AppendBool(b, s.gateway != nil); s.gateway != nil {
+		return wire.AppendUint(wire.AppendUint(b, s.gateway.id), s.conn)
+	}
+	return wire.AppendUint(b, s.expiry.at)
+}
+
+func appendChannel(b []byte, c *channel) []byte {
+	b = wire.AppendUint(wire.AppendUint(wire.AppendBytes(b, c.name), c.incarnation), len(c.interested))
+	for _, g := range c.interested {
+		b = wire.AppendUint(b, g.id)
+	}
+	if c.log == nil {
+		return wire.AppendUint(b, 0)
+	}
+	b = c.settings.Append(wire.AppendUint(b, c.log.ID()))
+	// These stand for the events in the digest.
+	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, c.log.First()), c.log.Last()), c.log.Weight())
+	b = wire.AppendFixed(b, c.log.Hash())
+	if b = wire.AppendBool(b, c.ageing.running()); c.ageing.running() {
+		b = wire.AppendUint(b, c.ageing.at)
+	}
+	return b
+}
