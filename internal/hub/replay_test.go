@@ -1,0 +1,240 @@
+package hub
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/service"
+)
+
+// input is one call of the executor's: a request, or else a notice.
+type input struct {
+	service.Notice
+	request   []byte
+	congested bool
+}
+
+// feed returns all that the call shows of the hub.
+func (r *rig) feed(in input) string {
+	r.replies = nil
+	clear(r.sent)
+	r.congested[1] = in.congested
+	if in.request != nil {
+		r.must(r.Apply(service.Request{Moment: in.Moment, Sender: in.Sender, Data: in.request}, r))
+	} else {
+		r.must(r.Observe(in.Notice, r))
+	}
+	return fmt.Sprintf("%x %x %d", r.replies, r.sent, r.Due())
+}
+
+// workload draws inputs, and follows the welcomes so that most requests are in a live session.
+type workload struct {
+	rng     *rand.Rand
+	moment  service.Moment
+	clients [4]client
+	id      uint64
+}
+
+func (w *workload) next() (input, *client) {
+	rng := w.rng
+	step := time.Duration(rng.IntN(4)) * time.Millisecond
+	w.moment.Pos++
+	w.moment.Elapsed += step
+	w.moment.Time = w.moment.Time.Add(step * time.Duration(rng.IntN(3)))
+	w.moment.Full = rng.IntN(20) == 0
+	who := rng.IntN(len(w.clients))
+	c := &w.clients[who]
+	in := input{Notice: service.Notice{Moment: w.moment, Sender: c.gateway}, congested: rng.IntN(20) == 0}
+	w.id++
+	q := hubwire.Request{
+		Op: hubwire.OpPublish, Conn: c.Conn, Handle: c.Handle, Fence: c.Fence, HasID: rng.IntN(5) > 0, ID: w.id + uint64(rng.IntN(8)),
+		Channel: fmt.Append(nil, "c", min(rng.IntN(6), rng.IntN(6))), Data: make([]byte, 50*rng.IntN(4)), After: uint64(rng.IntN(3)),
+		Settings: hubwire.Settings{MaxEvents: uint64(rng.IntN(20)), MaxAge: uint64(rng.IntN(3) * 100)},
+	}
+	switch roll := rng.IntN(100); {
+	case roll < 8 || c.gateway == 0:
+		in.Sender = service.SenderID(1 + rng.IntN(3))
+		q = hubwire.Request{
+			Op: hubwire.OpHello, Conn: w.id, Session: []byte{byte(who)}, Agent: []byte("alice"),
+			Resume: rng.IntN(2) == 0, HasTTL: true, TTL: uint64(rng.IntN(3) * 20), Attempt: uint64(rng.IntN(4)),
+		}
+	case roll < 16:
+		in.Kind = []service.NoticeKind{service.Tick, service.SenderDrained}[roll%2]
+		return in, c
+	case roll == 16:
+		in.Kind = service.SenderExpired
+		return in, c
+	case roll < 40:
+		q.Op, q.Answered = hubwire.OpDisconnect+hubwire.Op(rng.IntN(10)), w.id/2
+	}
+	in.request = q.Append(nil)
+	return in, c
+}
+
+// One hub runs undisturbed. Another loses power, restores and replays, and a third has another layout.
+func TestV4ReplayGivesTheSameOutputsDigestAndFiles(t *testing.T) {
+	for seed := range uint64(20) {
+		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(seed, 2))
+			opts := Options{ChannelBytes: 2000, StoreBytes: 8000, PageBytes: 500, SessionAnswers: 6, Answers: 20, Channels: 5, Interests: 6}
+			relaid := newRig(t, opts)
+			opts.SegmentBytes, opts.IndexBits = 1000, 2
+			calm, shaken := newRig(t, opts), newRig(t, opts)
+			w := workload{rng: rng, moment: calm.moment}
+			var voted []byte
+			var inputs []input
+			var outputs []string
+			for range 2000 {
+				in, c := w.next()
+				inputs, outputs = append(inputs, in), append(outputs, calm.feed(in))
+				if len(calm.replies) > 0 && calm.decode(calm.replies[0]).Kind == hubwire.KindWelcome {
+					*c = client{gateway: in.Sender, Message: calm.decode(calm.replies[0])}
+				}
+				relaid.feed(in)
+				equal(t, shaken.feed(in), outputs[len(outputs)-1])
+				switch rng.IntN(40) {
+				case 0:
+					voted, inputs, outputs = shaken.checkpoint(), nil, nil
+				case 1:
+					shaken.disk.PowerLoss(rng)
+					shaken.Hub = New(shaken.disk, opts)
+					shaken.must(shaken.Restore(voted))
+					for i, in := range inputs {
+						equal(t, shaken.feed(in), outputs[i])
+					}
+				}
+			}
+			state := shaken.checkpoint()
+			equal(t, bytes.Equal(calm.checkpoint(), state), true)
+			shaken.must(shaken.Restore(state))
+			relaid.checkpoint()
+			equal(t, shaken.digest, calm.digest)
+			equal(t, relaid.digest, calm.digest)
+			equal(t, reflect.DeepEqual(contents(shaken), contents(calm)), true)
+		})
+	}
+}
+
+func contents(r *rig) map[string][]byte {
+	files := map[string][]byte{}
+	for _, name := range r.disk.Files() {
+		b, err := disk.ReadFile(r.disk, name)
+		r.must(err)
+		files[name] = b
+	}
+	return files
+}
+
+func TestV1DigestCoversEventsThatNobodyReads(t *testing.T) {
+	digestWith := func(data string) [32]byte {
+		r := newRig(t, Options{})
+		c := r.open(1, "s")
+		c.publish(0, "news", data)
+		c.publish(0, "news", "same")
+		r.checkpoint()
+		digest, _ := r.Manifest()
+		return digest
+	}
+	equal(t, digestWith("a"), digestWith("a"))
+	equal(t, digestWith("a") == digestWith("b"), false)
+}
+
+type discard struct{}
+
+func (discard) Reply([]byte)                    {}
+func (discard) Send(service.SenderID, []byte)   {}
+func (discard) Congested(service.SenderID) bool { return false }
+
+func TestPublishDoesNotAllocate(t *testing.T) {
+	r := newRig(t, Options{})
+	c := r.open(1, "s")
+	c.create("news", hubwire.Settings{MaxEvents: 100})
+	c.send(hubwire.OpSubscribe, "news")
+	q := hubwire.Request{Op: hubwire.OpPublish, Handle: c.Handle, Fence: c.Fence, HasID: true, Channel: []byte("news"), Data: make([]byte, 128)}
+	var b []byte
+	equal(t, testing.AllocsPerRun(2000, func() {
+		q.ID++
+		b = q.Append(b[:0])
+		r.must(r.Apply(service.Request{Moment: r.moment, Sender: 1, Data: b}, discard{}))
+	}), 0)
+	equal(t, c.send(hubwire.OpChannelInfo, "news").Last, q.ID)
+}
+
+// fixtureHistory makes the hub that testdata/v1 holds.
+func fixtureHistory(t testing.TB) *rig {
+	r := newRig(t, Options{})
+	c := r.open(1, "s")
+	c.create("news", hubwire.Settings{MaxEvents: 2, MaxAge: 1000})
+	c.send(hubwire.OpSubscribe, "news")
+	c.send(hubwire.OpSubscribe, "awaited")
+	for i, data := range []string{"a", "b", "c"} {
+		c.publish(uint64(i+1), "news", data)
+	}
+	c.publish(4, "gone", "x")
+	c.do(hubwire.OpChannelDelete, "gone", hubwire.Request{ID: 5})
+	r.open(2, "away").send(hubwire.OpDisconnect, "")
+	return r
+}
+
+func fixtureRig(t testing.TB) (r *rig, snapshot []byte) {
+	r = newRig(t, Options{})
+	r.moment.Pos = 100
+	segment, err := os.ReadFile("testdata/v1/0000000001.seg")
+	r.must(err)
+	r.must(disk.WriteFile(r.disk, "0000000001.seg", segment))
+	snapshot, err = os.ReadFile("testdata/v1/snapshot")
+	r.must(err)
+	return r, snapshot
+}
+
+func TestVersion1(t *testing.T) {
+	r, snapshot := fixtureRig(t)
+	r.must(r.Restore(snapshot))
+	equal(t, r.history("news"), "b c")
+	equal(t, r.resume(3, "s").publish(2, "news", "b").Last, 2)
+	equal(t, r.resume(3, "away").Code, hubwire.OK)
+	equal(t, bytes.Equal(fixtureHistory(t).snapshot(), snapshot), true)
+}
+
+func FuzzRestore(f *testing.F) {
+	_, snapshot := fixtureRig(f)
+	for i := range snapshot {
+		altered := bytes.Clone(snapshot)
+		altered[i]++
+		f.Add(altered)
+	}
+	f.Fuzz(func(t *testing.T, snapshot []byte) {
+		r, _ := fixtureRig(t)
+		if err := r.Restore(snapshot); err == nil {
+			r.snapshot()
+		} else if !errors.Is(err, disk.ErrDamaged) {
+			t.Fatal(err)
+		}
+	})
+}
+
+func FuzzApply(f *testing.F) {
+	for op := range hubwire.OpChannelInfo + 2 {
+		q := hubwire.Request{Op: op, Handle: 1, Fence: 1, HasID: true, ID: 9, Channel: []byte("news"), After: 1<<64 - 1}
+		b := q.Append(nil)
+		f.Add(b)
+		f.Add(b[:len(b)/2])
+	}
+	f.Fuzz(func(t *testing.T, request []byte) {
+		r := fixtureHistory(t)
+		r.moment.Pos++
+		r.feed(input{Notice: service.Notice{Moment: r.moment, Sender: 1}, request: append([]byte{}, request...)})
+		for _, reply := range r.replies {
+			r.decode(reply)
+		}
+		r.must(r.Restore(r.snapshot()))
+	})
+}
