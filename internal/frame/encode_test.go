@@ -1,0 +1,51 @@
+package frame
+
+import (
+	"encoding/json"
+	"math"
+	"strings"
+	"testing"
+	"unicode/utf8"
+)
+
+func TestVersion1ServerFrames(t *testing.T) {
+	news, alice := []byte("news"), []byte("alice")
+	got := [][]byte{
+		AppendWelcome(nil, Number{}, alice, []byte("k3"), 0),
+		AppendOK(nil, 1),
+		AppendOffset(nil, 2, 1),
+		AppendSubscribed(nil, 3, 0, 9),
+		AppendInfo(nil, 4, &Info{Channel: news, Incarnation: 9, First: 2, Last: 3, Bytes: 4, MaxEvents: 5, MaxBytes: 6, MaxAgeMillis: 7}),
+		AppendError(nil, Some(0), Errorf(BadRequest, "say %q\n", "x")),
+		AppendChannelError(nil, news, Errorf(ChannelDeleted, "gone")),
+		AppendGap(nil, news, 1, 40),
+		AppendEvent(nil, &Event{Channel: news, Sender: alice, Offset: 1, Pos: 17, UnixMillis: 1797847200123, Data: []byte(`{ "a":1.10}`)}),
+		AppendEvent(nil, &Event{Channel: []byte(`a\b`), Sender: alice, Offset: 2, Pos: 18, UnixMillis: 1797847200004, Data: []byte{0, 0xff}, Binary: true}),
+	}
+	for i, want := range fixtureLines(t, "v1-server.jsonl") {
+		if string(got[i]) != want {
+			t.Errorf("\n got %s\nwant %s", got[i], want)
+		}
+	}
+}
+
+func TestSizeBound(t *testing.T) {
+	name := []byte(strings.Repeat(`"`, 255))
+	e := Event{Channel: name, Sender: name, Offset: math.MaxUint64, Pos: math.MaxUint64, Data: make([]byte, 100), Binary: true}
+	if size := len(AppendEvent(nil, &e)); size > e.SizeBound() {
+		t.Errorf("%d bytes, bound %d", size, e.SizeBound())
+	}
+}
+
+func FuzzAppendString(f *testing.F) {
+	for _, seed := range []string{"", "plain text of some length", "\"\\\x00\x1f\x7f", "é😀\u2028", "a\xffb"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		var back string
+		encoded := appendString(nil, []byte(text))
+		if err := json.Unmarshal(encoded, &back); err != nil || !utf8.Valid(encoded) || back != strings.ToValidUTF8(text, "\uFFFD") {
+			t.Errorf("%q became %q (%v)", text, encoded, err)
+		}
+	})
+}

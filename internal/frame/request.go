@@ -1,0 +1,79 @@
+// Package frame reads the JSON frames that clients send and writes those that they
+// receive. It knows the syntax of docs/client-protocol.md and keeps no state about
+// sessions or channels. Neither direction allocates or reflects for a publish.
+package frame
+
+import "fmt"
+
+// Op is what a request asks for.
+type Op uint8
+
+// The operations. A request whose op is missing or unknown has the zero Op.
+const (
+	Hello Op = iota + 1
+	Publish
+	Subscribe
+	Unsubscribe
+	Ping
+	Bye
+	ChannelCreate
+	ChannelInfo
+	ChannelDelete
+)
+
+// Afresh reports whether the operation runs again when its id is repeated.
+func (op Op) Afresh() bool {
+	return op == Hello || op == Subscribe || op == Unsubscribe || op == Ping
+}
+
+// Number is a numeric field that may be absent.
+type Number struct {
+	Value uint64
+	Set   bool
+}
+
+// Some returns the Number that is present and holds v.
+func Some(v uint64) Number { return Number{Value: v, Set: true} }
+
+// Request is one object from a client. Only the fields of its Op are filled.
+type Request struct {
+	// Refusal, if not nil, is the answer; only Op and ID mean anything then.
+	Refusal *Error
+
+	Op       Op
+	Binary   bool // Data came as data64, and is decoded
+	Batch    bool
+	ID       Number
+	Answered uint64
+
+	Channel []byte
+	Data    []byte
+
+	After, Incarnation Number
+
+	Agent, Session []byte
+	TTLMillis      Number
+	Attempt        uint64
+
+	MaxEvents, MaxBytes, MaxAgeMillis uint64 // zero if absent
+}
+
+// The codes of errors that the gateway finds by itself.
+const (
+	BadRequest     = "bad_request"
+	UnknownOp      = "unknown_op"
+	TooLarge       = "too_large"
+	LimitExceeded  = "limit_exceeded"
+	ChannelDeleted = "channel_deleted"
+	Timeout        = "timeout"
+	SessionExpired = "session_expired"
+	Unavailable    = "unavailable"
+)
+
+// Error is what an error frame says.
+type Error struct{ Code, Message string }
+
+// Errorf returns an Error with a formatted message.
+func Errorf(code, format string, args ...any) *Error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
