@@ -19,6 +19,7 @@ func (s *Store) Snapshot(b []byte) ([]byte, error) {
 		return nil, err
 	}
 	g.releasable, g.retired = append(g.releasable, g.retired...), nil
+	s.tidy.borrowed = 0
 
 	b = wire.AppendUint(wire.AppendUint(append(b, snapshotVersion), s.indexBits), len(g.inUse))
 	for _, seg := range g.inUse {
@@ -53,7 +54,8 @@ func (s *Store) Restore(state []byte) error {
 		return s.segments.reset(nil)
 	}
 	r := wire.NewReader(state)
-	r.Require(r.Uint() == snapshotVersion && r.Uint() == uint64(s.indexBits))
+	r.Require(r.Uint() == snapshotVersion)
+	r.Require(r.Uint() == uint64(s.indexBits))
 	inUse := readSegments(&r, len(state))
 	s.lastID = LogID(r.Int())
 	for range r.Count(len(state)) {

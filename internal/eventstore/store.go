@@ -5,7 +5,7 @@
 // block of each level is in memory, so memory, snapshots and restarts depend on
 // the number of logs, not of events. Writes are buffered, and durable only after
 // Snapshot. The files' names and bytes follow from the calls that change the
-// store, whatever reads, snapshots and restores come between them.
+// store and from where snapshots fall, whatever reads and restores come between.
 //
 // After any error, only Restore and Close may be called. docs/event-store.md has the formats.
 package eventstore

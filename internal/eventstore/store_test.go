@@ -57,6 +57,32 @@ func TestShortSpaceCompactsWithoutSlack(t *testing.T) {
 	}
 }
 
+func TestD4CompactionFitsASmallReserve(t *testing.T) {
+	const segment = 8192
+	r := newRig(t, Options{SegmentBytes: segment})
+	dead, kept := r.Create(), r.Create()
+	for i := range uint64(200) {
+		r.add(dead, numbered(i, 1500))
+		r.add(kept, numbered(i, 500))
+	}
+	r.Delete(dead)
+	r.checkpoint()
+	full := r.disk.Used()
+	r.disk.SetCapacity(full + 2*segment)
+	for range 40 {
+		for range 50 {
+			r.must(r.Tidy(true))
+		}
+		if r.Untidy() {
+			t.Fatal("asks for steps while it waits for a snapshot")
+		}
+		r.checkpoint()
+	}
+	if r.disk.Used() > full/2 {
+		t.Fatalf("%d of %d bytes are still used", r.disk.Used(), full)
+	}
+}
+
 func TestCompactionMovesEventsLargerThanAStep(t *testing.T) {
 	r := newRig(t, Options{SegmentBytes: 3 << 20})
 	dead, kept := r.Create(), r.Create()

@@ -11,20 +11,31 @@ type tidying struct {
 	scanned  uint32    // where the victim's next record starts
 	credit   int64     // bytes that compaction may write; a victim once begun is finished regardless
 	appended int       // bytes since an append last took a step
+	// borrowed is what compaction has written while space was short. Victims are deleted
+	// only behind a snapshot, so until the next one it comes out of the disk's reserve.
+	borrowed int
+	short    bool // space is short in the step under way
 }
 
 // Untidy reports whether Tidy has work to do.
 func (s *Store) Untidy() bool {
-	return len(s.tidy.deleted) > 0 || s.tidy.victim != 0 || s.tidy.credit > 0 && s.mostlyDead()
+	return len(s.tidy.deleted) > 0 || !s.reserveSpent() && (s.tidy.victim != 0 || s.tidy.credit > 0 && s.mostlyDead())
 }
+
+// reserveSpent reports that compaction waits for a snapshot.
+func (s *Store) reserveSpent() bool { return s.tidy.borrowed >= s.segments.sealAt }
 
 func (s *Store) mostlyDead() bool {
 	return s.segments.size > 2*s.segments.live+slackSegments*int64(s.segments.sealAt)
 }
 
 // Tidy takes one bounded step in giving space back. When space is short, it
-// compacts any segment that is over half dead, however few there are.
+// compacts any segment that is over half dead, however few there are, but
+// moves only about one segment's worth between snapshots.
 func (s *Store) Tidy(spaceShort bool) error {
+	if s.tidy.short = spaceShort; !spaceShort {
+		s.tidy.borrowed = 0
+	}
 	if err := s.freeDeleted(); err != nil {
 		return err
 	}
@@ -82,7 +93,7 @@ func (s *Store) compact() error {
 			s.tidy.victim, s.tidy.scanned = 0, 0
 			break
 		}
-		if s.tidy.scanned-start >= stepBytes || credit-s.tidy.credit >= stepBytes {
+		if s.tidy.scanned-start >= stepBytes || credit-s.tidy.credit >= stepBytes || s.reserveSpent() {
 			break
 		}
 		p, record, err := s.nextRecord(&window, s.segments.inUse[i].size)
@@ -140,9 +151,11 @@ func (s *Store) moveIfInUse(lb label, p place) error {
 		return s.move(e, lb)
 	}
 	// Changing an entry rewrites every block above it. Its small neighbours move
-	// now too, so that scattered events cost that once and not once each.
+	// now too, so that scattered events cost that once and not once each. But those
+	// in other segments free no space soon, so they stay when it is short.
+	gather := lb.level == 0 && !s.tidy.short
 	return s.editBlock(l, lb.level, lb.index, func(e *entry, index uint64) error {
-		if index == lb.index || e.size <= maxCompanionBytes && (lb.level == 0 || e.segment == p.segment) {
+		if index == lb.index || e.size <= maxCompanionBytes && (gather || e.segment == p.segment) {
 			return s.move(e, label{l.id, lb.level, index})
 		}
 		return nil
@@ -166,6 +179,9 @@ func (s *Store) repoint(e *entry, to place) error {
 	old := e.place
 	e.place = to
 	s.tidy.credit -= int64(to.size)
+	if s.tidy.short {
+		s.tidy.borrowed += int(to.size)
+	}
 	return s.segments.free(old)
 }
 

@@ -136,8 +136,8 @@ func randomChange(rng *rand.Rand, logs *[]*naiveLog) func(*rig) {
 	return func(r *rig) { r.add(r.Log(n.id), payload) }
 }
 
-// One store runs undisturbed. The other is read, snapshotted, and after each power
-// loss restored and replayed. Both must match the naive twin, and end byte for byte alike.
+// One store runs undisturbed. The other is read, and after each power loss
+// restored and replayed. Both must match the naive twin, and end byte for byte alike.
 func TestMatchesNaiveTwinAcrossPowerLoss(t *testing.T) {
 	for seed := range uint64(40) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
@@ -154,9 +154,13 @@ func TestMatchesNaiveTwinAcrossPowerLoss(t *testing.T) {
 				since = append(since, change)
 				switch roll := rng.IntN(200); {
 				case roll < 2:
+					calm.snapshot()
 					voted, since = shaken.checkpoint(), nil
 				case roll < 4:
-					shaken.snapshot() // never voted
+					unvoted := func(r *rig) { r.snapshot() }
+					unvoted(calm)
+					unvoted(shaken)
+					since = append(since, unvoted)
 				case roll < 6:
 					shaken.disk.PowerLoss(rng)
 					shaken.must(shaken.Restore(voted))

@@ -1,9 +1,9 @@
 // Package hub is the built-in service: sessions, exactly-once requests and
 // channels, behind the messages of package hubwire.
 //
-// It is deterministic. Outputs, snapshots and files follow from the requests and
-// notices alone, whatever snapshots and restores come between them. A bad request
-// is refused; an error means that this replica's files have failed.
+// It is deterministic. Outputs, snapshots and files follow from the requests, the
+// notices and where snapshots fall, whether or not it was ever restored. A bad
+// request is refused; an error means that this replica's files have failed.
 package hub
 
 import (

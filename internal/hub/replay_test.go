@@ -102,6 +102,7 @@ func TestV4ReplayGivesTheSameOutputsDigestAndFiles(t *testing.T) {
 				equal(t, shaken.feed(in), outputs[len(outputs)-1])
 				switch rng.IntN(40) {
 				case 0:
+					calm.snapshot()
 					voted, inputs, outputs = shaken.checkpoint(), nil, nil
 				case 1:
 					shaken.disk.PowerLoss(rng)

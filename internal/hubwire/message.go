@@ -15,8 +15,8 @@ const (
 	// KindPage (Conn, Channel, Code, Held, Incarnation, First, Last, Events) answers
 	// a Read. Events run without a hole from max(After+1, First), and there is at
 	// least one unless that is beyond Last. What lies between After and First is a
-	// gap. There are no events if Code is BadOffset (with Text: the incarnation is
-	// outdated, or After is beyond Last), nor if Held: then read again after Missed.
+	// gap. There are no events if Code is an error (with Text; BadOffset for an outdated
+	// incarnation or an After beyond Last), nor if Held: then read again after Missed.
 	KindPage
 	// KindEvent (Channel, Event) is a new event of a channel that the gateway is
 	// interested in. It belongs to the incarnation of the latest Subscribe answer.
