@@ -1,0 +1,91 @@
+package roster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+)
+
+// welcome is the answer to a preamble that is accepted.
+const welcome = 1
+
+// errNoReply marks a failure that came after the request may have been received.
+var errNoReply = errors.New("no reply")
+
+// link is a connection that ends with a context.
+type link struct {
+	net.Conn
+	release func() bool
+}
+
+func newLink(ctx context.Context, conn net.Conn) *link {
+	return &link{conn, context.AfterFunc(ctx, func() { _ = conn.Close() })}
+}
+
+func (l *link) Close() error {
+	l.release()
+	return l.Conn.Close()
+}
+
+// dial returns once the peer has accepted the preamble, which a frozen process never does.
+func dial(ctx context.Context, addr string, p preamble) (net.Conn, error) {
+	deadline := time.Now().Add(greetingTimeout)
+	conn, err := (&net.Dialer{Deadline: deadline}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	l := newLink(ctx, conn)
+	_ = l.SetDeadline(deadline) // If the connection is closed, the write says so.
+	var answer [1]byte
+	if _, err = l.Write(p.encode()); err == nil {
+		_, err = io.ReadFull(l, answer[:])
+	}
+	if err != nil || answer[0] != welcome {
+		_ = l.Close()
+		return nil, fmt.Errorf("%s does not answer as a replica", addr)
+	}
+	_ = l.SetDeadline(time.Time{})
+	return l, nil
+}
+
+// call makes one request on a connection of its own.
+func call(ctx context.Context, addr string, q request) (reply, error) {
+	conn, err := dial(ctx, addr, preamble{})
+	if err != nil {
+		return reply{}, err
+	}
+	defer conn.Close()
+	timeout := callTimeout
+	if q.op == opAsk {
+		timeout = greetingTimeout
+	}
+	_ = conn.SetDeadline(time.Now().Add(timeout))
+	p, err := exchange(conn, q)
+	if err != nil {
+		return reply{}, fmt.Errorf("%w from %s: %w", errNoReply, addr, err)
+	}
+	return p, nil
+}
+
+func exchange(conn net.Conn, q request) (reply, error) {
+	if err := writeFrame(conn, q.encode()); err != nil {
+		return reply{}, err
+	}
+	body, err := readFrame(conn)
+	if err != nil {
+		return reply{}, err
+	}
+	return decodeReply(body)
+}
+
+// command is a call whose only good answer is done.
+func command(ctx context.Context, addr string, q request) error {
+	p, err := call(ctx, addr, q)
+	if err == nil && p.verdict != done {
+		return errors.New(p.reason)
+	}
+	return err
+}
