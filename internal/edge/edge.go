@@ -1,0 +1,145 @@
+// Package edge is a gateway without its I/O: sessions, requests under way,
+// timeouts and subscriptions. It has no goroutine, socket, clock or global random
+// source, and equal inputs give equal outputs. It is not safe for concurrent use.
+//
+// An Edge lives as long as one sender identity, whose streams to and from the group
+// are reliable and in order. So it never resends, and holds nothing that a client
+// could not recover by resuming elsewhere.
+//
+// A driver feeds it through Open, Submit, Close, Receive and Tick. After any call,
+// Pull included, the driver sends what TakeRequests gives to the group, and looks at
+// each connection that Woken gives: it may have output to Pull, or room again for a
+// request that Submit turned away. Events are pulled, never pushed, which is why a
+// slow reader costs a cursor and holds up nobody.
+package edge
+
+import (
+	"container/list"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
+
+// Config is what an Edge needs from its driver.
+type Config struct {
+	// Random fills b. Session ids come from it, so outside tests it must be unguessable.
+	Random func(b []byte)
+}
+
+// Edge is the state of one gateway.
+type Edge struct {
+	random func([]byte)
+
+	conns    map[uint64]*Conn // open ones, and closed ones that the group still owes replies
+	lastConn uint64
+	woken    []*Conn
+	timed    []*Conn // those that may have a request to time out
+	starved  []*Conn // those that wait for the backlog to fall
+	backlog  int
+
+	channels map[string]*channel
+	cache    cache
+	readers  list.List // of *subscription, waiting for a turn to read history
+	reads    []*read   // under way, oldest first
+	held     bool      // the group sends no pages until Missed
+
+	requests Requests
+	scratch  []byte
+}
+
+// New returns an Edge with no connections.
+func New(config Config) *Edge {
+	return &Edge{random: config.Random, conns: map[uint64]*Conn{}, channels: map[string]*channel{}}
+}
+
+// Receive takes the group's next message, and keeps no reference to it. An error
+// says that the group and the edge no longer agree: shut the edge down.
+func (e *Edge) Receive(message []byte) error {
+	var m hubwire.Message
+	if err := m.Decode(message); err != nil {
+		return fmt.Errorf("decode a message from the group: %w", err)
+	}
+	switch m.Kind {
+	case hubwire.KindWelcome, hubwire.KindAnswer:
+		return e.onReply(&m)
+	case hubwire.KindPage:
+		return e.onPage(&m)
+	case hubwire.KindEvent, hubwire.KindTrimmed, hubwire.KindDeleted:
+		e.onChannelNews(&m)
+	case hubwire.KindEnded:
+		if c := e.conns[m.Conn]; c != nil {
+			c.phase = ended
+			e.abort(c, errorIn(&m))
+		}
+	case hubwire.KindMissed:
+		e.onMissed()
+	}
+	return nil
+}
+
+// Shutdown ends every connection with an error frame. Their sessions can be resumed.
+func (e *Edge) Shutdown(reason *frame.Error) {
+	for _, number := range slices.Sorted(maps.Keys(e.conns)) {
+		e.abort(e.conns[number], reason)
+	}
+}
+
+// Woken yields, once, each connection that has gained output or room since it was last yielded.
+func (e *Edge) Woken() iter.Seq[*Conn] {
+	return func(yield func(*Conn) bool) {
+		done := 0
+		for more := true; more && done < len(e.woken); done++ {
+			c := e.woken[done]
+			c.woken = false
+			more = yield(c)
+		}
+		e.woken = slices.Delete(e.woken, 0, done)
+	}
+}
+
+func (e *Edge) wake(c *Conn) {
+	if !c.woken {
+		c.woken = true
+		e.woken = append(e.woken, c)
+	}
+}
+
+// Requests is a batch of encoded requests for the group. The zero value is empty.
+type Requests struct {
+	bytes []byte
+	ends  []int
+}
+
+// AppendTo appends each request to list, in order.
+func (r *Requests) AppendTo(list [][]byte) [][]byte {
+	start := 0
+	for _, end := range r.ends {
+		list = append(list, r.bytes[start:end:end])
+		start = end
+	}
+	return list
+}
+
+// HasRequests reports whether TakeRequests would give any.
+func (e *Edge) HasRequests() bool { return len(e.requests.ends) > 0 }
+
+// TakeRequests puts the requests for the group in batch, and reuses the memory that batch had.
+func (e *Edge) TakeRequests(batch *Requests) {
+	if cap(batch.bytes) > maxSpareRequests {
+		*batch = Requests{}
+	}
+	*batch, e.requests = e.requests, Requests{bytes: batch.bytes[:0], ends: batch.ends[:0]}
+}
+
+func (e *Edge) send(q *hubwire.Request) {
+	e.requests.bytes = q.Append(e.requests.bytes)
+	e.requests.ends = append(e.requests.ends, len(e.requests.bytes))
+}
+
+func errorIn(m *hubwire.Message) *frame.Error {
+	return &frame.Error{Code: m.Code.String(), Message: string(m.Text)}
+}

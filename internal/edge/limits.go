@@ -1,0 +1,45 @@
+package edge
+
+import "time"
+
+const (
+	// AnswerTimeout is how long a request waits before its client is told timeout.
+	AnswerTimeout = 10 * time.Second
+
+	// maxAwaited and maxAwaitedBytes bound the requests that a client waits for. At
+	// either, the gateway stops reading from it.
+	maxAwaited      = 1024
+	maxAwaitedBytes = 4 << 20
+	// maxQueued and maxQueuedBytes count those that timed out as well. They leave room
+	// to read a client's resends. At either, the gateway stops reading from it.
+	maxQueued      = 2 * maxAwaited
+	maxQueuedBytes = 2 * maxAwaitedBytes
+	// maxBacklog bounds the bytes of all requests under way, those of closed
+	// connections too. At it the gateway reads from nobody, until resumeBacklog.
+	maxBacklog    = 64 << 20
+	resumeBacklog = maxBacklog * 3 / 4
+	// maxSpareRequests is the largest buffer of requests that is used again.
+	maxSpareRequests = 8 << 20
+	// requestOverhead is what a request counts for besides its channel and data.
+	requestOverhead = 256
+
+	// maxUnreadAnswers bounds the bytes of answers that wait for a connection's writer.
+	// At it, the gateway stops reading from that client.
+	maxUnreadAnswers = 256 << 10
+	// maxOutput is where an Output stops taking events. The rest stay in the cache or the group.
+	maxOutput = 256 << 10
+	// minRunCost is the least that a run of events counts toward maxOutput, since
+	// even a short one keeps its whole chunk in memory.
+	minRunCost = 4 << 10
+
+	// maxSubscriptions is for each connection. One more is limit_exceeded.
+	maxSubscriptions = 10_000
+	// maxReads bounds the pages of history on their way. Other readers take turns.
+	maxReads = 8
+	// maxCache bounds the bytes of encoded events. The oldest chunk goes first.
+	maxCache = 32 << 20
+	// chunkBytes is the size of a chunk, unless a single event needs more.
+	chunkBytes = 64 << 10
+	// chunkOverhead is what a chunk counts for besides its events.
+	chunkOverhead = 192
+)

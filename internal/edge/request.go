@@ -1,0 +1,168 @@
+package edge
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
+
+// groupOps says what the group is asked for each of a client's ops. An unsubscribe is
+// the edge's own business, but goes round as a ping to keep its place among the others.
+var groupOps = [...]hubwire.Op{
+	frame.Hello:         hubwire.OpHello,
+	frame.Publish:       hubwire.OpPublish,
+	frame.Subscribe:     hubwire.OpSubscribe,
+	frame.Unsubscribe:   hubwire.OpPing,
+	frame.Ping:          hubwire.OpPing,
+	frame.Bye:           hubwire.OpBye,
+	frame.ChannelCreate: hubwire.OpChannelCreate,
+	frame.ChannelInfo:   hubwire.OpChannelInfo,
+	frame.ChannelDelete: hubwire.OpChannelDelete,
+}
+
+// Submit takes a client's next request, and keeps no reference to it. It returns
+// false if there is no room: stop reading, and submit the same request again once
+// the connection is woken and HasRoom.
+func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
+	if c.closed || c.finishing {
+		return true
+	}
+	if e.backlog >= maxBacklog && !c.starved {
+		c.starved = true
+		e.starved = append(e.starved, c)
+	}
+	if c.stalled = !e.HasRoom(c); c.stalled {
+		return false
+	}
+	content := e.contentOf(r)
+	if p := c.original(r, content); p != nil {
+		p.id = r.ID
+		e.await(now, c, p)
+		return true
+	}
+	if c.phase == fresh && r.Op != frame.Hello && r.Refusal == nil {
+		e.greetImplicitly(now, c)
+	}
+	p := e.enqueue(now, c, r)
+	p.content, p.after = content, r.After
+	if r.Op != frame.Publish {
+		p.channel = string(r.Channel)
+	}
+	if c.phase == greeting {
+		p.request = cloneRequest(r)
+		c.held++
+		return true
+	}
+	if e.dispatch(c, p, r); p.stage == decided {
+		e.settle(c)
+	}
+	return true
+}
+
+// dispatch sends a request to the group, or decides it here.
+func (e *Edge) dispatch(c *Conn, p *pending, r *frame.Request) {
+	p.stage = decided
+	switch {
+	case r.Op == frame.Hello:
+		e.greet(c, p, r)
+	case r.Refusal != nil:
+	case c.phase == denied:
+		p.refusal = c.denial
+	default:
+		e.forward(c, p, r)
+	}
+}
+
+func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
+	if r.Op == frame.Unsubscribe { // The group never sees this name.
+		if err := hubwire.CheckChannel(r.Channel); err != nil {
+			p.refusal = &frame.Error{Code: frame.BadRequest, Message: err.Error()}
+			return
+		}
+	}
+	if r.Op == frame.Subscribe {
+		e.channelNamed(p.channel).subscribing++
+	}
+	p.stage = sent
+	e.send(&hubwire.Request{
+		Op: groupOps[r.Op], Conn: c.number, Handle: c.handle, Fence: c.fence,
+		ID: r.ID.Value, HasID: r.ID.Set, Answered: r.Answered,
+		Channel: r.Channel, Data: r.Data, Binary: r.Binary,
+		After: r.After.Value, Incarnation: r.Incarnation.Value,
+		Settings: hubwire.Settings{MaxEvents: r.MaxEvents, MaxBytes: r.MaxBytes, MaxAge: r.MaxAgeMillis},
+	})
+}
+
+// onReply takes the reply to a connection's oldest request.
+func (e *Edge) onReply(m *hubwire.Message) error {
+	c := e.conns[m.Conn]
+	if c == nil || c.queue.len() == 0 || !repliesTo(m, c.queue.at(0)) {
+		return fmt.Errorf("the group sent a reply to connection %d that no request asked for", m.Conn)
+	}
+	switch p := c.queue.at(0); p.op {
+	case frame.Hello:
+		e.onGreeted(c, p, m)
+	case frame.Subscribe:
+		e.onSubscribed(c, p, m)
+	default:
+		e.onAnswer(c, p, m)
+	}
+	e.dequeue(c)
+	e.settle(c)
+	return nil
+}
+
+func repliesTo(m *hubwire.Message, p *pending) bool {
+	if p.op == frame.Hello {
+		return m.Kind == hubwire.KindWelcome || m.Code != hubwire.OK
+	}
+	return m.Kind == hubwire.KindAnswer && p.id == frame.Number{Value: m.ID, Set: m.HasID}
+}
+
+func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
+	if m.Code != hubwire.OK {
+		e.refuse(c, p, errorIn(m))
+		return
+	}
+	if s := c.subscriptions[p.channel]; s != nil && p.op == frame.Unsubscribe {
+		e.drain(s)
+	}
+	if p.op == frame.Bye {
+		c.phase, c.finishing = ended, true
+	}
+	if p.id.Set && p.answerable() {
+		e.say(c, func(b []byte) []byte { return appendAnswer(b, p, m) })
+	}
+}
+
+func appendAnswer(b []byte, p *pending, m *hubwire.Message) []byte {
+	switch p.op {
+	case frame.Publish:
+		return frame.AppendOffset(b, p.id.Value, m.Last)
+	case frame.ChannelCreate, frame.ChannelInfo:
+		return frame.AppendInfo(b, p.id.Value, &frame.Info{
+			Channel: []byte(p.channel), Incarnation: m.Incarnation, First: m.First, Last: m.Last, Bytes: m.Bytes,
+			MaxEvents: m.Settings.MaxEvents, MaxBytes: m.Settings.MaxBytes, MaxAgeMillis: m.Settings.MaxAge,
+		})
+	default:
+		return frame.AppendOK(b, p.id.Value)
+	}
+}
+
+func (e *Edge) refuse(c *Conn, p *pending, reason *frame.Error) {
+	if p.answerable() {
+		e.sayError(c, p.id, reason)
+	}
+}
+
+// answerLocally answers a request that the group never saw: a refused one, or a
+// hello whose welcome came after its timeout.
+func (e *Edge) answerLocally(c *Conn, p *pending) {
+	if p.refusal != nil {
+		e.refuse(c, p, p.refusal)
+	} else {
+		e.welcome(c, p)
+	}
+}

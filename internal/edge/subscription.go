@@ -1,0 +1,186 @@
+package edge
+
+import (
+	"container/list"
+	"slices"
+
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
+
+var (
+	errDeleted = frame.Errorf(frame.ChannelDeleted,
+		"the channel was deleted, which ends this subscription; subscribe again to follow the name from offset 1")
+	errTooManySubscriptions = frame.Errorf(frame.LimitExceeded,
+		"a connection may have %d subscriptions; unsubscribe from some, or open another connection", maxSubscriptions)
+)
+
+// subscriptionState says what a subscription waits for, and so which list holds it.
+type subscriptionState uint8
+
+const (
+	unlisted subscriptionState = iota // being fed, or over
+	ready                             // its connection's Pull: Conn.ready
+	caughtUp                          // a new event: counted in channel.caughtUp
+	inLine                            // a turn to read history: Edge.readers
+	reading                           // a page: read.waiting
+)
+
+// subscription is a connection's cursor in a channel.
+type subscription struct {
+	conn    *Conn
+	channel *channel
+	index   int    // in channel.subscribers
+	next    uint64 // the first offset not yet sent
+	// joined is the channel's last offset when the subscription began. Later events
+	// reached the gateway for this subscriber, so a trim does not take them from it.
+	joined uint64
+	state  subscriptionState
+	turn   *list.Element // while inLine
+}
+
+func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
+	ch := e.channels[p.channel]
+	if m.Code != hubwire.OK {
+		e.refuse(c, p, errorIn(m))
+	} else {
+		ch.incarnation = m.Incarnation
+		e.learn(ch, m.First, m.Last)
+		// After a timeout the client has no answer, and no event may come before one.
+		if p.answerable() && !c.closed {
+			e.subscribe(c, p, ch)
+		}
+	}
+	ch.subscribing--
+	e.dropIfUnused(ch)
+}
+
+func (e *Edge) subscribe(c *Conn, p *pending, ch *channel) {
+	next, joined := ch.last+1, ch.last
+	switch old := c.subscriptions[p.channel]; {
+	case old != nil && old.channel == ch:
+		next, joined = old.next, old.joined // Starting at the end would skip what it has yet to send.
+		e.unsubscribe(old)
+	case old != nil:
+		e.drain(old)
+	case len(c.subscriptions) >= maxSubscriptions:
+		e.refuse(c, p, errTooManySubscriptions)
+		return
+	}
+	if p.after.Set {
+		next, joined = p.after.Value+1, ch.last
+	}
+	if p.id.Set {
+		e.say(c, func(b []byte) []byte { return frame.AppendSubscribed(b, p.id.Value, ch.last, ch.incarnation) })
+	}
+	s := &subscription{conn: c, channel: ch, index: len(ch.subscribers), next: next, joined: joined}
+	ch.subscribers = append(ch.subscribers, s)
+	if c.subscriptions == nil {
+		c.subscriptions = map[string]*subscription{}
+	}
+	c.subscriptions[p.channel] = s
+	e.makeReady(s)
+}
+
+// drain ends a subscription after the events that are at hand, so that a client
+// which keeps up has all that was published before it left.
+func (e *Edge) drain(s *subscription) {
+	e.unlist(s)
+	for s.next <= s.channel.last && s.conn.takesEvents() {
+		if !e.sendNext(s) {
+			break
+		}
+	}
+	e.end(s)
+}
+
+// end is unsubscribe, with the notice that a deleted channel's subscriber is owed.
+func (e *Edge) end(s *subscription) {
+	if s.channel.deleted {
+		e.say(s.conn, func(b []byte) []byte { return frame.AppendChannelError(b, s.channel.name, errDeleted) })
+	}
+	e.unsubscribe(s)
+}
+
+func (e *Edge) unsubscribe(s *subscription) {
+	e.unlist(s)
+	ch := s.channel
+	delete(s.conn.subscriptions, string(ch.name))
+	last := len(ch.subscribers) - 1
+	ch.subscribers[s.index] = ch.subscribers[last]
+	ch.subscribers[s.index].index = s.index
+	ch.subscribers = slices.Delete(ch.subscribers, last, last+1)
+	e.dropIfUnused(ch)
+}
+
+func (e *Edge) unlist(s *subscription) {
+	is := func(other *subscription) bool { return other == s }
+	switch s.state {
+	case ready:
+		s.conn.ready = slices.DeleteFunc(s.conn.ready, is)
+	case caughtUp:
+		s.channel.caughtUp--
+	case inLine:
+		e.readers.Remove(s.turn)
+	case reading:
+		for _, r := range e.reads {
+			r.waiting = slices.DeleteFunc(r.waiting, is)
+		}
+	case unlisted:
+	}
+	s.state, s.turn = unlisted, nil
+}
+
+func (e *Edge) makeReady(s *subscription) {
+	if s.state != ready {
+		e.unlist(s)
+		s.state = ready
+		s.conn.ready = append(s.conn.ready, s)
+		e.wake(s.conn)
+	}
+}
+
+// feed moves events to the connection's output, and then lists the subscription by
+// what stopped it. The caller has taken it off its list.
+func (e *Edge) feed(s *subscription) {
+	s.state = unlisted
+	ch := s.channel
+	for s.next <= ch.last {
+		if !s.conn.takesEvents() {
+			e.makeReady(s)
+			return
+		}
+		if !e.sendNext(s) {
+			e.lineUp(s)
+			return
+		}
+	}
+	switch {
+	case ch.deleted:
+		e.end(s)
+	case ch.unsure:
+		e.lineUp(s)
+	default:
+		s.state = caughtUp
+		ch.caughtUp++
+	}
+}
+
+// sendNext sends a gap or a run of events. It returns false if the next event must be read first.
+func (e *Edge) sendNext(s *subscription) bool {
+	ch := s.channel
+	kept := max(s.next, ch.first)
+	cached, k := ch.cachedFrom(min(kept, max(s.next, s.joined+1)))
+	switch resume := min(kept, cached); {
+	case resume > s.next:
+		e.say(s.conn, func(b []byte) []byte { return frame.AppendGap(b, ch.name, s.next, resume-1) })
+		s.conn.output.eventCost += minRunCost
+		s.next = resume
+	case cached == s.next:
+		e.outputOf(s.conn).share(k.from(int(s.next - k.first)))
+		s.next = k.end()
+	default:
+		return false
+	}
+	return true
+}

@@ -1,0 +1,125 @@
+package edge
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+const noAnswer = "no majority of the group has answered for %v; the request keeps its place, so "
+
+var (
+	errTimeout      = frame.Errorf(frame.Timeout, noAnswer+"send it again with the same id", AnswerTimeout)
+	errTimeoutHello = frame.Errorf(frame.Timeout, noAnswer+"send the same hello again", AnswerTimeout)
+	errTimeoutNoID  = frame.Errorf(frame.Timeout, noAnswer+"do not send it again: without an id it could take effect twice", AnswerTimeout)
+)
+
+// Tick times out the requests that are due. Call it a few times a second, with the
+// same clock as Submit.
+func (e *Edge) Tick(now time.Duration) {
+	e.timed = slices.DeleteFunc(e.timed, func(c *Conn) bool {
+		if !c.closed && c.due <= now {
+			e.timeOut(now, c)
+		}
+		if c.queue.len() == 0 {
+			c.queue = queue{} // An idle connection keeps no ring.
+		}
+		c.timed = c.queue.len() > 0 && !c.closed
+		return !c.timed
+	})
+}
+
+func (e *Edge) timeOut(now time.Duration, c *Conn) {
+	c.due = now + AnswerTimeout
+	for i := range c.queue.len() {
+		switch p := c.queue.at(i); {
+		case p.late:
+		case p.due > now:
+			c.due = min(c.due, p.due)
+		default:
+			e.answerLate(c, p)
+			c.stopAwaiting(p)
+		}
+	}
+	e.settle(c)
+}
+
+func (e *Edge) answerLate(c *Conn, p *pending) {
+	switch {
+	case p.implicit:
+	case p.refusal != nil || p.stage == decided:
+		e.answerLocally(c, p)
+		p.told = true
+	case p.op == frame.Hello:
+		e.sayError(c, p.id, errTimeoutHello)
+	case p.id.Set:
+		e.sayError(c, p.id, errTimeout)
+	default:
+		e.sayError(c, p.id, errTimeoutNoID)
+	}
+}
+
+func (e *Edge) await(now time.Duration, c *Conn, p *pending) {
+	p.late, p.due = false, now+AnswerTimeout
+	c.awaited++
+	c.awaitedBytes += p.cost
+	if !c.timed {
+		c.timed, c.due = true, p.due
+		e.timed = append(e.timed, c)
+	}
+}
+
+func (c *Conn) stopAwaiting(p *pending) {
+	p.late = true
+	c.awaited--
+	c.awaitedBytes -= p.cost
+}
+
+// original returns the timed-out request that r repeats, if it is still under way.
+// Waiting for that one again, in place of sending a copy, keeps the queue from
+// growing however long the group is away.
+func (c *Conn) original(r *frame.Request, content uint64) *pending {
+	if c.awaited == c.queue.len() || r.Refusal != nil || !r.ID.Set && r.Op != frame.Hello {
+		return nil
+	}
+	for i := c.queue.len() - 1; i >= 0; i-- {
+		p := c.queue.at(i)
+		sameID := p.id == r.ID || r.Op == frame.Hello
+		if p.late && sameID && p.content == content && p.stage != decided && p.refusal == nil && !p.implicit {
+			return p
+		}
+		if !p.late && changesSubscription(p.op) && changesSubscription(r.Op) && p.channel == string(r.Channel) {
+			return nil // These run afresh, so r must not overtake that one.
+		}
+	}
+	return nil
+}
+
+func changesSubscription(op frame.Op) bool { return op == frame.Subscribe || op == frame.Unsubscribe }
+
+// contentOf hashes what must be equal in a resend: all but id, answered and attempt.
+func (e *Edge) contentOf(r *frame.Request) uint64 {
+	b := wire.AppendBytes(append(e.scratch[:0], byte(r.Op)), r.Channel)
+	b = wire.AppendFixed(wire.AppendBool(b, r.Binary), xxhash.Sum64(r.Data))
+	if r.Op != frame.Publish {
+		b = wire.AppendBytes(wire.AppendBytes(b, r.Agent), r.Session)
+		b = wire.AppendBool(wire.AppendBool(wire.AppendBool(b, r.Batch), r.After.Set), r.TTLMillis.Set)
+		for _, n := range [...]uint64{r.After.Value, r.Incarnation.Value, r.TTLMillis.Value, r.MaxEvents, r.MaxBytes, r.MaxAgeMillis} {
+			b = wire.AppendUint(b, n)
+		}
+	}
+	e.scratch = b
+	return xxhash.Sum64(b)
+}
+
+func cloneRequest(r *frame.Request) *frame.Request {
+	clone := *r
+	clone.Channel, clone.Data = bytes.Clone(r.Channel), bytes.Clone(r.Data)
+	clone.Agent, clone.Session = bytes.Clone(r.Agent), bytes.Clone(r.Session)
+	return &clone
+}
