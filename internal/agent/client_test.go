@@ -233,7 +233,7 @@ func TestCloseSaysBye(t *testing.T) {
 	closed := inBackground(func() error { c.Close(); return nil })
 	s.expect(`{"id":1,"answered":0,"op":"bye"}`)
 	s.conn.Close()
-	<-closed
+	must(t, <-closed)
 	if _, err := c.Next(t.Context()); !errors.Is(err, ErrClosed) {
 		t.Fatalf("Next after Close gave %v", err)
 	}

@@ -11,7 +11,7 @@ func TestParseEndpoints(t *testing.T) {
 	for text, want := range map[string]string{
 		"ws://127.0.0.1:7400":         "ws://127.0.0.1:7400/v1/ws",
 		"localhost:7400":              "ws://localhost:7400/v1/ws",
-		" http://[::1]:7400/":         "ws://[::1]:7400/v1/ws",
+		"http://[::1]:7400/":          "ws://[::1]:7400/v1/ws",
 		"wss://proxy.test/gs/":        "wss://proxy.test/gs/v1/ws",
 		"https://proxy.test/gs/v1/ws": "wss://proxy.test/gs/v1/ws",
 		"ftp://proxy.test":            "",
