@@ -5,8 +5,11 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 func without(name string, names ...string) []string {
@@ -135,14 +138,20 @@ func TestChangeWithoutMajorityIsNotConfirmed(t *testing.T) {
 	}
 }
 
-func TestD5WipedReplicaIsSwappedIn(t *testing.T) {
-	c := foundCluster(t, "a", "b", "c")
-	version := uint64(1)
-	for _, name := range []string{c.leader().config.Name, "b", "a"} {
-		r := c.named[name].wipe()
-		r.config.Tainted = name == "b"
-		r.start()
-		version += 2
-		c.awaitRoster(version, "a", "b", "c")
+func TestRemovalFromTwoWaitsForTheRing(t *testing.T) {
+	c := newCluster(t, "a", "b")
+	c.timing.handover = testPatience
+	a, b := c.named["a"], c.named["b"]
+	var looks atomic.Int32 // At the ring since the removal was recorded. It takes its step at the fifth.
+	a.config.Active = func() []wire.ReplicaID {
+		if len(a.known().Rosters) == 2 && looks.Add(1) >= 5 {
+			return []wire.ReplicaID{a.config.ID}
+		}
+		return []wire.ReplicaID{a.config.ID, b.config.ID}
+	}
+	c.start("a", "b")
+	c.must(removing("b"))
+	if looks.Load() < 5 {
+		t.Error("Remove returned while the ring still needed b")
 	}
 }

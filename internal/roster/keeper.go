@@ -121,7 +121,10 @@ func (k *Keeper) restore() (err error) {
 	}
 	k.record.Store(&rec)
 	if rec.lineage.known() {
-		return k.publish(rec.lineage)
+		if err = k.startNode(rec.lineage.group()); err == nil {
+			k.config.OnChange(rec.lineage.history())
+		}
+		return err
 	}
 	if k.mayFound() && len(k.config.Peers) > wire.MaxReplicas {
 		return fmt.Errorf("--peers has %d entries; found a group with at most %d", len(k.config.Peers), wire.MaxReplicas)

@@ -41,13 +41,25 @@ func (k *Keeper) learn(l lineage, holder wire.ReplicaID, invited bool) error {
 		return errOutsider
 	}
 	rec.lineage = l
-	if err := k.save(rec, entries...); err != nil {
+	return k.adopt(rec, entries)
+}
+
+// adopt stores a record whose lineage has grown, and acts on it. It needs k.recording.
+func (k *Keeper) adopt(rec record, entries []*raft.Log) error {
+	if err := k.store.put(recordKey, rec.encode(), entries...); err != nil {
 		return err
 	}
-	latest := l.latest()
-	k.logger.Info("roster recorded", "version", latest.Version, "replicas", namesOf(latest.Replicas))
+	// Raft starts before peers can see the record, since they then ask for our vote at once.
+	var err error
+	if k.node.Load() == nil {
+		err = k.startNode(rec.lineage.group())
+	}
+	k.record.Store(&rec)
 	k.quicken()
-	return k.publish(l)
+	latest := rec.lineage.latest()
+	k.logger.Info("roster recorded", "version", latest.Version, "replicas", namesOf(latest.Replicas))
+	k.config.OnChange(rec.lineage.history())
+	return err
 }
 
 // permits reports whether a first roster may be adopted. One that was not pledged to may be,
@@ -57,22 +69,11 @@ func (p pledge) permits(first []wire.Replica, holder wire.ReplicaID) bool {
 }
 
 // save needs k.recording.
-func (k *Keeper) save(rec record, entries ...*raft.Log) error {
-	if err := k.store.put(recordKey, rec.encode(), entries...); err != nil {
+func (k *Keeper) save(rec record) error {
+	if err := k.store.put(recordKey, rec.encode()); err != nil {
 		return err
 	}
 	k.record.Store(&rec)
-	return nil
-}
-
-// publish acts on a lineage that is durable.
-func (k *Keeper) publish(l lineage) error {
-	if k.node.Load() == nil {
-		if err := k.startNode(l.group()); err != nil {
-			return err
-		}
-	}
-	k.config.OnChange(l.history())
 	return nil
 }
 

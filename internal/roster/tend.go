@@ -45,7 +45,11 @@ func (k *Keeper) round(rec record) string {
 	case n.leader().ID == 0:
 		k.catchUp(n)
 	}
-	for _, r := range rec.lineage.latest().Replicas {
+	roster := k.current().lineage.latest()
+	if !roster.Has(rec.self.ID) && rec.lineage.known() {
+		return k.describeExile(rec.lineage)
+	}
+	for _, r := range roster.Replicas {
 		if k.addrOf(seat{Replica: r}) == "" {
 			return fmt.Sprintf("replica %s is in the roster but has no address; add it to --peers", r.Name)
 		}
