@@ -1,0 +1,246 @@
+package edge
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/edge/memgroup"
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hub"
+	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/service"
+)
+
+// rig drives an Edge against a real hub. Like a real driver it looks only at woken
+// connections, so a lost wake-up fails a test.
+type rig struct {
+	*Edge
+	t     *testing.T
+	group *memgroup.Group
+	id    service.SenderID
+	now   time.Duration
+	away  bool // the group has no majority
+	asked map[hubwire.Op]int
+}
+
+func newRig(t *testing.T) *rig { return rigOn(t, memgroup.New(hub.Options{}), 1) }
+
+func rigOn(t *testing.T, group *memgroup.Group, id service.SenderID) *rig {
+	random := rand.NewChaCha8([32]byte{byte(id)})
+	edge := New(Config{Random: func(b []byte) { _, _ = random.Read(b) }})
+	return &rig{Edge: edge, t: t, group: group, id: id, asked: map[hubwire.Op]int{}}
+}
+
+func (r *rig) toGroup() {
+	var batch Requests
+	r.TakeRequests(&batch)
+	for _, request := range batch.AppendTo(nil) {
+		var q hubwire.Request
+		if err := q.Decode(request); err != nil {
+			r.t.Fatal(err)
+		}
+		r.asked[q.Op]++
+		r.group.Apply(r.id, request)
+	}
+}
+
+func (r *rig) fromGroup() {
+	for _, m := range r.group.Take(r.id) {
+		if err := r.Receive(m); err != nil {
+			r.t.Fatal(err)
+		}
+	}
+	if len(r.reads) > maxReads || r.cache.bytes > maxCache {
+		r.t.Fatalf("%d reads, %d bytes cached", len(r.reads), r.cache.bytes)
+	}
+}
+
+func (r *rig) toClients() {
+	for conn := range r.Woken() {
+		c, _ := conn.Owner.(*client)
+		c.flush()
+		for !c.deaf && conn.HasOutput() {
+			c.pull()
+		}
+	}
+}
+
+// run goes on until nothing moves.
+func (r *rig) run() {
+	for first := true; first || r.HasRequests() && !r.away; first = false {
+		if !r.away {
+			r.toGroup()
+			r.fromGroup()
+		}
+		r.toClients()
+	}
+}
+
+func (r *rig) wait(d time.Duration) {
+	r.now += d
+	r.Tick(r.now)
+	r.run()
+}
+
+func (r *rig) comeBack() {
+	r.away = false
+	r.run()
+}
+
+// expectEmpty demands that nothing outlives the connections.
+func (r *rig) expectEmpty() {
+	r.t.Helper()
+	r.wait(0)
+	left := []int{len(r.conns), len(r.timed), len(r.starved), r.backlog, len(r.channels), r.cache.bytes, r.cache.chunks.Len(), r.readers.Len(), len(r.reads)}
+	for _, n := range left {
+		if n != 0 {
+			r.t.Fatalf("left behind: %v", left)
+		}
+	}
+}
+
+type message struct {
+	Op, Code, Channel, Agent, Session, Sender string
+	ID                                        *uint64
+	Offset, First, Last, Incarnation          uint64
+	LastID                                    uint64 `json:"last_id"`
+	MaxEvents                                 uint64 `json:"max_events"`
+	Data                                      json.RawMessage
+}
+
+// String is the short form that tests expect: ok#ID@OFFSET, CODE#ID, CHANNEL@OFFSET, gap:FIRST-LAST.
+func (m message) String() string {
+	s := m.Op
+	switch m.Op {
+	case "error":
+		s = m.Code
+	case "event":
+		s = m.Channel
+	case "gap":
+		return fmt.Sprintf("gap:%d-%d", m.First, m.Last)
+	}
+	if m.ID != nil {
+		s += fmt.Sprint("#", *m.ID)
+	}
+	if m.Offset != 0 {
+		s += fmt.Sprint("@", m.Offset)
+	}
+	return s
+}
+
+type client struct {
+	rig    *rig
+	conn   *Conn
+	deaf   bool // it does not read its socket
+	unread []frame.Request
+	got    []message
+}
+
+func (r *rig) connect() *client {
+	c := &client{rig: r}
+	c.conn = r.Open(c)
+	return c
+}
+
+// write submits a frame without running the rig.
+func (c *client) write(format string, args ...any) {
+	var p frame.Parser
+	p.Start(fmt.Appendf(nil, format, args...))
+	for r := new(frame.Request); p.Next(r); {
+		c.unread = append(c.unread, *r)
+	}
+	c.flush()
+}
+
+func (c *client) send(format string, args ...any) *client {
+	c.write(format, args...)
+	c.rig.run()
+	return c
+}
+
+func (c *client) flush() {
+	for len(c.unread) > 0 && c.rig.Submit(c.rig.now, c.conn, &c.unread[0]) {
+		clear(c.unread[0].Data) // A driver reuses this memory.
+		clear(c.unread[0].Channel)
+		c.unread = c.unread[1:]
+	}
+}
+
+// pull takes one Output, and returns its size.
+func (c *client) pull() (size int) {
+	out := c.rig.Pull(c.conn)
+	if out == nil {
+		return 0
+	}
+	defer out.Release()
+	for text := range out.Frames() {
+		size += len(text)
+		if len(text) > 1000 { // Decoding the padding would take most of the tests' time.
+			head, _, _ := strings.Cut(string(text[:1000]), `,"data":`)
+			text = []byte(head + "}")
+		}
+		var m message
+		if err := json.Unmarshal(text, &m); err != nil {
+			c.rig.t.Fatalf("%s: %v", text, err)
+		}
+		c.got = append(c.got, m)
+	}
+	if out.Last {
+		c.got = append(c.got, message{Op: "closed"})
+	}
+	return size
+}
+
+func (c *client) listen() {
+	c.deaf = false
+	c.rig.wake(c.conn)
+	c.rig.run()
+}
+
+func (c *client) close() {
+	c.rig.Close(c.conn)
+	c.rig.run()
+}
+
+// expect checks and returns what has arrived since the last call.
+func (c *client) expect(want string) []message {
+	c.rig.t.Helper()
+	got := c.got
+	c.got = nil
+	if text := strings.Trim(fmt.Sprint(got), "[]"); text != want {
+		c.rig.t.Fatalf("\n got %.400s\nwant %.400s", text, want)
+	}
+	return got
+}
+
+// series joins a format, filled with each number from first to last.
+func series(format string, first, last int) string {
+	var all []string
+	for n := first; n <= last; n++ {
+		all = append(all, fmt.Sprintf(format, n))
+	}
+	return strings.Join(all, " ")
+}
+
+const (
+	helloFrame   = `{"op":"hello","agent":"alice"}`
+	resumeFrame  = `{"op":"hello","session":%q}`
+	publishFrame = `{"op":"publish","id":%d,"channel":"c","data":1}`
+	fromStart    = `{"op":"subscribe","id":%d,"channel":"c","after":0}`
+	pingFrame    = `{"op":"ping","id":%d}`
+)
+
+// fill publishes events of that size to channel c.
+func (r *rig) fill(count, size int) {
+	c, data := r.connect(), `"`+strings.Repeat("x", size)+`"`
+	for range count {
+		c.write(`{"op":"publish","channel":"c","data":%s}`, data)
+	}
+	r.run()
+	c.expect("")
+	c.close()
+}
