@@ -1,0 +1,103 @@
+// Package gateway puts a group behind WebSocket and HTTP. It is a client of the
+// group and holds no truth: if it dies, its clients resume on another. While it
+// lives, their sockets stay open as replicas come and go.
+//
+// docs/client-protocol.md describes what clients send and receive.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// group is one sender identity in the group.
+type group interface {
+	Send(ctx context.Context, requests ...[]byte) error
+	// receive appends the messages that have arrived. An error ends the identity.
+	receive(ctx context.Context, into [][]byte) ([][]byte, error)
+	status() status
+	addMember(ctx context.Context, m member) error
+	removeMember(ctx context.Context, name string) error
+	Close() error
+}
+
+// Gateway is an http.Handler for a group's clients.
+type Gateway struct {
+	dial    func() (group, error)
+	origins origins
+	log     *slog.Logger
+	routes  *http.ServeMux
+
+	link     atomic.Pointer[link] // nil between identities, and after Close
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+	closeErr error
+}
+
+func start(allowOrigins []string, log *slog.Logger, dial func() (group, error)) (*Gateway, error) {
+	allowed, err := parseOrigins(allowOrigins)
+	if err != nil {
+		return nil, err
+	}
+	first, err := dial()
+	if err != nil {
+		return nil, fmt.Errorf("reach the group: %w", err)
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g := &Gateway{dial: dial, origins: allowed, log: cmp.Or(log, slog.Default()), stop: stop}
+	g.routes = g.newRoutes()
+	g.link.Store(newLink(first, &g.running))
+	g.running.Go(func() { g.run(ctx) })
+	return g, nil
+}
+
+// ServeHTTP serves /v1/ws, /healthz, /readyz, /v1/status and /v1/members.
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.routes.ServeHTTP(w, r) }
+
+// Close tells the clients to resume elsewhere, closes their sockets, leaves the
+// group, and waits for all that the gateway started. The listener is the caller's.
+func (g *Gateway) Close() error {
+	g.stop()
+	g.running.Wait()
+	return g.closeErr
+}
+
+// run serves under one identity after another.
+func (g *Gateway) run(ctx context.Context) {
+	for l := g.link.Load(); l != nil; l = g.redial(ctx) {
+		lost := l.serve(ctx)
+		g.link.Store(nil)
+		if ctx.Err() != nil {
+			l.shutdown(errStopping)
+			g.closeErr = l.group.Close()
+			return
+		}
+		l.shutdown(errCutOff)
+		g.log.Warn("gateway lost its place in the group; closing its sockets and registering anew", "cause", lost)
+		_ = l.group.Close() // That identity is over either way.
+	}
+}
+
+// redial returns the next link, or nil once the gateway is closed.
+func (g *Gateway) redial(ctx context.Context) *link {
+	for {
+		next, err := g.dial()
+		if err == nil {
+			l := newLink(next, &g.running)
+			g.link.Store(l)
+			return l
+		}
+		g.log.Warn("gateway cannot reach the group; trying again", "cause", err)
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(redialEvery):
+		}
+	}
+}

@@ -1,0 +1,108 @@
+package gateway
+
+import (
+	"encoding/json"
+	"net/http"
+
+	"github.com/groupserver/groupserver/internal/frame"
+)
+
+// The codes that only HTTP errors need from the gateway.
+const (
+	codeForbidden = "forbidden"
+	codeNotFound  = "not_found"
+	codeConflict  = "conflict"
+)
+
+var (
+	errNoLink     = frame.Errorf(frame.Unavailable, "this gateway is stopping or registering anew; try again, or use another")
+	errNotServing = frame.Errorf(frame.Unavailable, "this gateway is not in touch with a working majority of the replicas; see /v1/status")
+)
+
+// status is the body of /v1/status.
+type status struct {
+	View      view      `json:"view"`
+	Replicas  []replica `json:"replicas"`
+	Transport string    `json:"transport"`
+	Serving   bool      `json:"serving"`
+}
+
+type view struct {
+	Epoch   uint64   `json:"epoch"`
+	Members []string `json:"members"`
+	Cause   string   `json:"cause"`
+}
+
+type replica struct {
+	Name      string     `json:"name"`
+	Addr      string     `json:"addr"`
+	State     string     `json:"state"`
+	Diagnosis *diagnosis `json:"diagnosis,omitempty"`
+	Dropped   uint64     `json:"dropped_datagrams"`
+}
+
+type diagnosis struct {
+	Reason string `json:"reason"`
+	Pos    uint64 `json:"pos"`
+	Count  uint64 `json:"count"`
+}
+
+func (g *Gateway) newRoutes() *http.ServeMux {
+	mux := http.NewServeMux()
+	route := func(method, path string, handler http.HandlerFunc) {
+		mux.HandleFunc(method+" "+path, handler)
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Allow", method)
+			writeError(w, http.StatusMethodNotAllowed, frame.Errorf(frame.BadRequest, "%s does not take %.20s; use %s", path, r.Method, method))
+		})
+	}
+	route(http.MethodGet, "/v1/ws", g.serveSocket)
+	route(http.MethodGet, "/healthz", func(w http.ResponseWriter, _ *http.Request) { writeOK(w) })
+	route(http.MethodGet, "/readyz", g.serveReady)
+	route(http.MethodGet, "/v1/status", g.serveStatus)
+	route(http.MethodPost, "/v1/members", sameOriginOnly(g.serveAddMember))
+	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.serveRemoveMember))
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		writeError(w, http.StatusNotFound, frame.Errorf(codeNotFound,
+			"there is no route %.100q; the WebSocket is at /v1/ws, and the group's state at /v1/status", r.URL.Path))
+	})
+	return mux
+}
+
+// linkFor returns the current link, or answers the request and returns nil.
+func (g *Gateway) linkFor(w http.ResponseWriter) *link {
+	l := g.link.Load()
+	if l == nil {
+		writeError(w, http.StatusServiceUnavailable, errNoLink)
+	}
+	return l
+}
+
+func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
+	switch l := g.linkFor(w); {
+	case l == nil:
+	case l.group.status().Serving:
+		writeOK(w)
+	default:
+		writeError(w, http.StatusServiceUnavailable, errNotServing)
+	}
+}
+
+func (g *Gateway) serveStatus(w http.ResponseWriter, _ *http.Request) {
+	if l := g.linkFor(w); l != nil {
+		writeJSON(w, http.StatusOK, l.group.status())
+	}
+}
+
+func writeOK(w http.ResponseWriter) { writeJSON(w, http.StatusOK, map[string]bool{"ok": true}) }
+
+func writeError(w http.ResponseWriter, status int, e *frame.Error) {
+	writeJSON(w, status, map[string]string{"code": e.Code, "message": e.Message})
+}
+
+func writeJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // Only a client that has gone makes it fail.
+}
