@@ -47,7 +47,8 @@ func runChild(t *testing.T, namespace string) {
 	t.Helper()
 	var output bytes.Buffer
 	child := exec.CommandContext(t.Context(), "/proc/self/exe", childArguments(t)...)
-	child.Env = append(os.Environ(), parentVariable+"="+namespace)
+	// Under the race detector each child would otherwise sleep for a second as it exits.
+	child.Env = append(os.Environ(), parentVariable+"="+namespace, "GORACE=atexit_sleep_ms=0 "+os.Getenv("GORACE"))
 	child.Stdout, child.Stderr = &output, &output
 	child.SysProcAttr = isolation()
 	child.WaitDelay = 5 * time.Second // A stray grandchild may hold the output open.
