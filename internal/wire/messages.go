@@ -82,18 +82,17 @@ func (m *Output) readFrom(r *Reader) {
 type Receipt struct {
 	Sender   SenderID
 	Received uint64
-	Limit    uint64 // the sender has room for output up to this offset
 	Missing  []Span
 }
 
 func (*Receipt) kind() kind { return kindReceipt }
 
 func (m *Receipt) appendTo(b []byte) []byte {
-	return AppendList(AppendUint(AppendUint(AppendUint(b, m.Sender), m.Received), m.Limit), m.Missing, Span.appendTo)
+	return AppendList(AppendUint(AppendUint(b, m.Sender), m.Received), m.Missing, Span.appendTo)
 }
 
 func (m *Receipt) readFrom(r *Reader) {
-	*m = Receipt{SenderID(r.Int()), uint64(r.Int()), uint64(r.Int()), readSpans(r)}
+	*m = Receipt{SenderID(r.Int()), uint64(r.Int()), readSpans(r)}
 }
 
 // Hello goes from a sender to every replica a few times a second, and earns a Report.

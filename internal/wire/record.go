@@ -129,3 +129,11 @@ func DecodeEntries(b []byte) ([]*Entry, error) {
 	}
 	return entries, nil
 }
+
+// Outcome is what executing one record gave.
+type Outcome struct {
+	Verdict          // the digest of all output so far
+	Pos     uint64   // of the last request or notice so far
+	Outputs []Output // by sender, each of any length
+	State   *Digest  // at a checkpoint
+}
