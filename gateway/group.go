@@ -1,0 +1,72 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/groupserver/groupserver/grep"
+)
+
+// Config says which group a Gateway serves, and to whom.
+type Config struct {
+	// Group is how to reach the replicas.
+	Group grep.ClientConfig
+	// AllowOrigins lists the web origins, such as "https://app.example.com", whose
+	// pages may open a WebSocket; "*" admits all. The gateway's own origin, and
+	// clients that are not browsers, are always admitted.
+	AllowOrigins []string
+	// Logger is told when the gateway loses its place in the group. Nil selects slog's default.
+	Logger *slog.Logger
+}
+
+// New returns a Gateway at once, and registers it with the group in the background.
+func New(config Config) (*Gateway, error) {
+	return start(config.AllowOrigins, config.Logger, func() (group, error) {
+		client, err := grep.Dial(config.Group)
+		return grepGroup{client}, err
+	})
+}
+
+// grepGroup is the group, reached over the network.
+type grepGroup struct{ *grep.Client }
+
+func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error) {
+	messages, err := g.Next(ctx)
+	for _, m := range messages {
+		into = append(into, m.Data)
+	}
+	return into, err
+}
+
+func (g grepGroup) status() status {
+	now := g.Status()
+	s := status{
+		View:      view{Epoch: now.Epoch, Members: append([]string{}, now.Members...), Cause: now.Cause},
+		Replicas:  make([]replica, len(now.Replicas)),
+		Transport: now.Transport,
+		Serving:   now.Serving,
+	}
+	for i, r := range now.Replicas {
+		s.Replicas[i] = replica{Name: r.Name, Addr: r.Addr, State: r.State, Dropped: r.Dropped}
+		if d := r.Diagnosis; d != nil {
+			s.Replicas[i].Diagnosis = &diagnosis{Reason: d.Reason, Pos: d.Pos, Count: d.Count}
+		}
+	}
+	return s
+}
+
+func (g grepGroup) addMember(ctx context.Context, m member) error {
+	return markRefusal(g.AddMember(ctx, grep.Peer{Name: m.Name, Addr: m.Addr}))
+}
+
+func (g grepGroup) removeMember(ctx context.Context, name string) error {
+	return markRefusal(g.RemoveMember(ctx, name))
+}
+
+func markRefusal(err error) error {
+	if errors.Is(err, grep.ErrRefused) {
+		return refusalError{err}
+	}
+	return err
+}

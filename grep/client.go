@@ -1,0 +1,221 @@
+package grep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/transport"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+var (
+	// ErrExpired says that the group has ended a client's identity, as it does when
+	// its lease runs out. Requests that were not answered may have taken effect. Dial anew.
+	ErrExpired = errors.New("the group has ended this client's lease")
+	// ErrClosed says that the client was closed.
+	ErrClosed = errors.New("the client is closed")
+)
+
+// ClientConfig says where a group is.
+type ClientConfig struct {
+	// Peers lists replicas. One that can be reached is enough to learn of the rest.
+	Peers []Peer
+	// Multicast and Interface are as in the replicas' Config.
+	Multicast, Interface string
+	// Home names the replica in this process, if any. Output comes from it where possible.
+	Home string
+	// Logger may be nil, to log nothing.
+	Logger *slog.Logger
+}
+
+// Message is one output of the group.
+type Message struct {
+	// ReplyTo counts this client's requests from 1. It is zero for what the service sent unasked.
+	ReplyTo uint64
+	Data    []byte
+}
+
+// Client is one sender of a group. It is safe for concurrent use.
+type Client struct {
+	network *network
+	serving sync.WaitGroup
+
+	hasRoom, hasOutput chan struct{} // each holds a hint for one waiter, who passes it on
+	ended              chan struct{}
+
+	mu     sync.Mutex
+	clock  clock
+	sender *sender.Sender
+	err    error // why it has ended
+}
+
+// Dial opens a socket and returns. The client registers with the group in the background.
+func Dial(cfg ClientConfig) (*Client, error) {
+	if len(cfg.Peers) == 0 {
+		return nil, errors.New("no peers are given; list at least one replica")
+	}
+	socket := transport.Config{Bind: clientBind(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface}
+	n, err := openNetwork(socket, cfg.Peers, orDiscard(cfg.Logger))
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{
+		network: n,
+		hasRoom: make(chan struct{}, 1), hasOutput: make(chan struct{}, 1), ended: make(chan struct{}),
+	}
+	names := make([]string, len(cfg.Peers))
+	for i, peer := range cfg.Peers {
+		names[i] = peer.Name
+	}
+	c.sender = sender.New(sender.Config{
+		Nonce: wire.Nonce(randomUint64()), Peers: names, Home: cfg.Home, Network: n, Multicast: n.Group(), Capacity: n.capacity(),
+	})
+	c.clock = newClock(func() { c.onDatagrams(nil) })
+	c.serving.Go(func() { n.Serve(c.onDatagrams) })
+	c.onDatagrams(nil)
+	return c, nil
+}
+
+// clientBind keeps the client of a group on loopback from listening beyond it.
+func clientBind(peers []Peer) string {
+	first := loopbackOf(peers[0].Addr)
+	for _, peer := range peers {
+		if ip := loopbackOf(peer.Addr); !ip.IsValid() || ip != first {
+			return ":0"
+		}
+	}
+	return netip.AddrPortFrom(first, 0).String()
+}
+
+// loopbackOf returns the loopback address of the family of a HOST:PORT that is on loopback, or an invalid one.
+func loopbackOf(addr string) netip.Addr {
+	host, _, _ := net.SplitHostPort(addr)
+	switch ip, _ := netip.ParseAddr(host); {
+	case host == "localhost" || ip.IsLoopback() && ip.Unmap().Is4():
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	case ip.IsLoopback():
+		return ip
+	}
+	return netip.Addr{}
+}
+
+func (c *Client) onDatagrams(batch []transport.Datagram) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.clock.now()
+	for _, d := range batch {
+		c.sender.Receive(now, d.From, d.Data)
+	}
+	c.advance()
+}
+
+func (c *Client) advance() {
+	if c.err != nil {
+		return
+	}
+	now := c.clock.now()
+	c.sender.Advance(now)
+	c.network.Flush()
+	c.clock.wakeBy(now, c.sender.Deadline())
+	if !c.sender.Full() {
+		hint(c.hasRoom)
+	}
+	if c.sender.HasOutput() {
+		hint(c.hasOutput)
+	}
+	if c.sender.Expired() {
+		c.end(ErrExpired)
+	}
+}
+
+func hint(waiter chan<- struct{}) {
+	select {
+	case waiter <- struct{}{}:
+	default:
+	}
+}
+
+func (c *Client) end(err error) {
+	if c.err == nil {
+		c.err = err
+		close(c.ended)
+	}
+}
+
+// await calls try under the lock until it succeeds, the client ends or the context does.
+func (c *Client) await(ctx context.Context, hints <-chan struct{}, try func() bool) error {
+	for {
+		c.mu.Lock()
+		done, err := try(), c.err
+		c.mu.Unlock()
+		if done {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		select {
+		case <-hints:
+		case <-c.ended:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// Send queues copies of requests, all or none, to take effect once each and in this
+// order. It waits only while several mebibytes of earlier ones are unconfirmed.
+func (c *Client) Send(ctx context.Context, requests ...[]byte) error {
+	for _, request := range requests {
+		if len(request) > MaxMessage {
+			return fmt.Errorf("a request of %d bytes exceeds the limit of %d; split it", len(request), MaxMessage)
+		}
+	}
+	return c.await(ctx, c.hasRoom, func() bool {
+		if c.err != nil || c.sender.Full() {
+			return false
+		}
+		for _, request := range requests {
+			c.sender.Send(request)
+		}
+		c.advance()
+		return true
+	})
+}
+
+// Next waits for output, and returns all that has arrived. The caller owns it.
+func (c *Client) Next(ctx context.Context) ([]Message, error) {
+	var taken []sender.Message
+	err := c.await(ctx, c.hasOutput, func() bool {
+		taken = c.sender.Take()
+		return len(taken) > 0
+	})
+	if err != nil {
+		return nil, err
+	}
+	messages := make([]Message, len(taken))
+	for i, m := range taken {
+		messages[i] = Message(m)
+	}
+	return messages, nil
+}
+
+// Close tells the group that this client leaves, without waiting. Requests that are unanswered may still take effect.
+func (c *Client) Close() error {
+	c.mu.Lock()
+	if c.err == nil {
+		c.sender.Leave(c.clock.now())
+		c.network.Flush()
+	}
+	c.end(ErrClosed)
+	c.clock.timer.Stop()
+	c.mu.Unlock()
+	c.network.close()
+	c.serving.Wait()
+	return nil
+}

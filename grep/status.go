@@ -1,0 +1,63 @@
+package grep
+
+import "github.com/groupserver/groupserver/internal/wire"
+
+// Status is a group as its replicas last reported it. It is their word, and not voted.
+type Status struct {
+	// Serving says that the client is registered, and that a majority is ordering and voting.
+	Serving bool
+	// Epoch, Members and Cause describe the view, and why it was formed.
+	Epoch   uint64
+	Members []string
+	Cause   string
+	// Transport is "multicast" or "unicast", followed by the reason if it has fallen back.
+	Transport string
+	Replicas  []ReplicaStatus
+}
+
+// ReplicaStatus describes one replica of the roster.
+type ReplicaStatus struct {
+	Name, Addr string
+	// State is "active", "recovering", "faulty" or "down".
+	State string
+	// Diagnosis is the last one, which stays after the repair. It is nil if there has been none.
+	Diagnosis *Diagnosis
+	// Dropped counts the malformed and foreign datagrams that it has received.
+	Dropped uint64
+}
+
+// Diagnosis says what was wrong with a replica, by which position it showed, and how often that replica has failed.
+type Diagnosis struct {
+	Reason     string
+	Pos, Count uint64
+}
+
+// Status returns the latest that is known, without waiting.
+func (c *Client) Status() Status {
+	c.mu.Lock()
+	reported, dropped := c.sender.Status(c.clock.now())
+	c.mu.Unlock()
+	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Transport: "unicast"}
+	if reported.Epoch > 0 {
+		s.Cause = reported.Cause.String()
+	}
+	if reported.NoMulticast {
+		s.Transport = "unicast (multicast does not reach every replica)"
+	} else if c.network.Group().IsValid() {
+		s.Transport = "multicast"
+	}
+	for _, r := range reported.Replicas {
+		replica := ReplicaStatus{Name: r.Name, State: r.State.String(), Dropped: dropped[r.Name]}
+		if r.Addr.IsValid() {
+			replica.Addr = r.Addr.String()
+		}
+		if r.Faults > 0 {
+			replica.Diagnosis = &Diagnosis{r.Fault.Reason.String(), r.Fault.Pos, r.Faults}
+		}
+		if r.State == wire.Active {
+			s.Members = append(s.Members, r.Name)
+		}
+		s.Replicas = append(s.Replicas, replica)
+	}
+	return s
+}

@@ -1,0 +1,44 @@
+// Package server is one replica of groupserver: the built-in service of sessions and
+// channels, run as a member of a grep group. Clients reach it through package gateway.
+package server
+
+import (
+	"log/slog"
+
+	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/hub"
+)
+
+// Config describes one replica. Its fields mean what they do in grep.Config.
+type Config struct {
+	Name                 string
+	Peers                []grep.Peer
+	Bind                 string
+	Dir                  string
+	Multicast, Interface string
+	Join                 bool
+	Logger               *slog.Logger
+}
+
+// Server is a running replica.
+type Server struct{ member *grep.Member }
+
+// Start starts a replica, and returns without waiting for the others. It fails at
+// once if its port is in use, or if another process holds its directory.
+func Start(cfg Config) (*Server, error) {
+	member, err := grep.Start(grep.Config{
+		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
+		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, Logger: cfg.Logger,
+		NewService: func(files grep.Files) grep.Service { return hub.New(files, hub.Options{}) },
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Server{member}, nil
+}
+
+// Wait returns when the replica has stopped: nil after Close, or the error that it could not mend.
+func (s *Server) Wait() error { return s.member.Wait() }
+
+// Close leaves the ring, which needs no majority, and waits until the replica has stopped.
+func (s *Server) Close() error { return s.member.Close() }
