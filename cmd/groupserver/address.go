@@ -1,0 +1,121 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+// networkFlags say how a process reaches the group, and how far it may go.
+type networkFlags struct {
+	multicast string
+	iface     string
+	insecure  bool
+}
+
+func (f *networkFlags) register(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.multicast, "multicast", "", "send once to the IP multicast address `GROUP:PORT`, not to each replica")
+	cmd.Flags().StringVar(&f.iface, "interface", "", "`NAME` of the network interface for --multicast")
+	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow addresses beyond loopback, though traffic is neither authenticated nor encrypted")
+}
+
+func (f *networkFlags) checkMulticast() error {
+	switch group, err := netip.ParseAddrPort(f.multicast); {
+	case f.multicast == "" && f.iface == "":
+		return nil
+	case f.multicast == "":
+		return errors.New("--interface has no effect without --multicast GROUP:PORT; give both or neither")
+	case err != nil || !group.Addr().IsMulticast() || group.Port() == 0:
+		return fmt.Errorf("--multicast %q is not a multicast address and port; write one like 239.255.74.1:7500", f.multicast)
+	case f.iface == "":
+		return errors.New("--multicast needs --interface NAME, the network interface to use")
+	}
+	return f.checkReach("multicast", f.multicast)
+}
+
+// checkLocal vets an address to listen on. An empty one is not in use.
+func (f *networkFlags) checkLocal(flag, addr string) error {
+	if addr == "" {
+		return nil
+	}
+	if _, _, err := splitAddr(addr); err != nil {
+		return fmt.Errorf("--%s: %w", flag, err)
+	}
+	return f.checkReach(flag, addr)
+}
+
+func (f *networkFlags) checkReach(flag, addr string) error {
+	if f.insecure || isLoopback(addr) {
+		return nil
+	}
+	return fmt.Errorf("--%s: %s is beyond loopback, and anyone who can reach it could read and change the group's data; "+
+		"use 127.0.0.1, or pass --insecure on a network that you trust", flag, addr)
+}
+
+// isLoopback looks up no name: one that is loopback now may not be at the next lookup.
+func isLoopback(addr string) bool {
+	host, _, _ := net.SplitHostPort(addr)
+	ip, _ := netip.ParseAddr(host)
+	return ip.IsLoopback() || strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
+}
+
+func splitAddr(addr string) (host string, port uint64, err error) {
+	host, portText, err := net.SplitHostPort(addr)
+	if err != nil {
+		return "", 0, fmt.Errorf("%q is not HOST:PORT; write it like 127.0.0.1:7401 or [::1]:7401", addr)
+	}
+	if port, err = strconv.ParseUint(portText, 10, 16); err != nil {
+		return "", 0, fmt.Errorf("the port of %q is not a number up to 65535", addr)
+	}
+	return host, port, nil
+}
+
+func (f *networkFlags) parsePeers(entries []string) ([]grep.Peer, error) {
+	if len(entries) > wire.MaxReplicas {
+		return nil, fmt.Errorf("--peers lists %d replicas; a group has at most %d", len(entries), wire.MaxReplicas)
+	}
+	var peers []grep.Peer
+	for _, entry := range entries {
+		peer, err := parsePeer(entry)
+		if err != nil {
+			return nil, fmt.Errorf("--peers: %w", err)
+		}
+		for _, other := range peers {
+			if other.Name == peer.Name || other.Addr == peer.Addr {
+				return nil, fmt.Errorf("--peers has both %s=%s and %s; give each replica a name and an address of its own", other.Name, other.Addr, entry)
+			}
+		}
+		if err := f.checkReach("peers", peer.Addr); err != nil {
+			return nil, err
+		}
+		peers = append(peers, peer)
+	}
+	return peers, nil
+}
+
+func parsePeer(entry string) (grep.Peer, error) {
+	name, addr, found := strings.Cut(strings.TrimSpace(entry), "=")
+	if !found || name == "" {
+		return grep.Peer{}, fmt.Errorf("%q is not NAME=HOST:PORT; write it like a=127.0.0.1:7401", entry)
+	}
+	if len(name) > wire.MaxNameLength || strings.ContainsFunc(name, unicode.IsSpace) {
+		return grep.Peer{}, fmt.Errorf("%q will not do as a name; use up to %d bytes and no spaces", name, wire.MaxNameLength)
+	}
+	host, port, err := splitAddr(addr)
+	if err != nil {
+		return grep.Peer{}, err
+	}
+	if ip, _ := netip.ParseAddr(host); host == "" || port == 0 || ip.IsUnspecified() || ip.IsMulticast() {
+		return grep.Peer{}, fmt.Errorf("other replicas cannot reach %s at %s; give the host and port that they should use", name, addr)
+	}
+	return grep.Peer{Name: name, Addr: addr}, nil
+}

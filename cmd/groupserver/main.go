@@ -1,0 +1,100 @@
+// Command groupserver runs the replicas and gateways of a group, and is a client of one.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/settings"
+)
+
+const (
+	exitDone   = 0
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+func main() {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // Under nohup it stays ignored.
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, restore := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, restore) // A second signal ends the process at once.
+	os.Exit(execute(ctx, newRoot()))
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "groupserver",
+		Short: "A replicated message server that orders, stores and votes on every message",
+		Long: `groupserver is a replicated message server. A few equal replicas put every message
+in one order, sync it to disk and vote on the outcome before anyone is answered.
+
+Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --config.`,
+		Example: `  groupserver dev
+  groupserver sub news
+  groupserver pub news '{"text":"hello"}'`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			return settings.Apply(cmd.Flags(), settingNames(cmd.Root()))
+		},
+	}
+	root.PersistentFlags().String(settings.ConfigFlag, "", "read the flags that are not given from this TOML `FILE`")
+	root.SetFlagErrorFunc(suggestFlag)
+	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), statusCommand(), memberCommand())
+	return root
+}
+
+// execute runs the command line, reports any error, and returns the exit status.
+func execute(ctx context.Context, root *cobra.Command) int {
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitDone
+	}
+	stderr := root.ErrOrStderr()
+	fmt.Fprintf(stderr, "groupserver: %s\n", strings.TrimSpace(err.Error()))
+	if _, failed := errors.AsType[failure](err); !failed {
+		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
+		return exitUsage
+	}
+	if errors.Is(err, agent.ErrNotListening) {
+		fmt.Fprintln(stderr, "Start a group with 'groupserver dev', or name a running gateway with --url.")
+	}
+	return exitFailed
+}
+
+// failure is an error met while doing the work. Every other error is wrong usage.
+type failure struct{ error }
+
+func (f failure) Unwrap() error { return f.error }
+
+// work makes a command's RunE. A command checks its usage before, in Args and PreRunE.
+func work(do func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if err := do(cmd, args); err != nil {
+			return failure{err}
+		}
+		return nil
+	}
+}
+
+func version() string {
+	module := "(unknown)"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		module = info.Main.Version
+	}
+	return fmt.Sprintf("%s %s %s/%s", module, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}

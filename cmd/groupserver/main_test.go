@@ -1,0 +1,168 @@
+package main
+
+import (
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/groupserver/groupserver/internal/agent"
+)
+
+// parse runs a command line up to the point where the work would begin.
+func parse(t *testing.T, line string) (status int, output string) {
+	root := newRoot()
+	args := strings.Fields(line)
+	if cmd, _, err := root.Find(args); err == nil && !cmd.HasSubCommands() {
+		cmd.RunE = func(*cobra.Command, []string) error { return nil }
+	}
+	var out strings.Builder
+	root.SetArgs(args)
+	root.SetOut(&out)
+	root.SetErr(&out)
+	return execute(t.Context(), root), out.String()
+}
+
+const serveA = "serve --name a --data d --peers "
+
+func TestWrongUsageNamesTheCause(t *testing.T) {
+	for line, want := range map[string]string{
+		"serv":                                 "serve",
+		"serve --peer a=127.0.0.1:1":           "did you mean --peers?",
+		"serve -peers a=127.0.0.1:1":           "did you mean --peers?",
+		"serve --name a --data d":              "--peers NAME=HOST:PORT,... is required",
+		"gateway --peers a=127.0.0.1:1":        "--listen HOST:PORT is required",
+		serveA + "b=127.0.0.1:1":               "--name a is not in --peers",
+		serveA + "127.0.0.1:1":                 "NAME=HOST:PORT",
+		serveA + "a=127.0.0.1":                 "is not HOST:PORT",
+		serveA + "a=127.0.0.1:70000":           "up to 65535",
+		serveA + "a=0.0.0.0:1 --insecure":      "cannot reach a",
+		serveA + "a=127.0.0.1:1,a=127.0.0.1:2": "of its own",
+		serveA + "a=127.0.0.1:1,b=127.0.0.1:1": "of its own",
+		"dev --replicas 8":                     "from 1 to 7",
+		"dev --replicas 0":                     "from 1 to 7",
+		"dev --log-level loud":                 "choose debug",
+		"dev --multicast 239.255.74.1:1":       "needs --interface",
+		"dev --multicast 127.0.0.1:1":          "not a multicast address",
+		"dev --interface lo":                   "without --multicast",
+		"dev --config no-such-file":            "no-such-file",
+		"pub":                                  "groupserver pub CHANNEL [DATA]",
+		"pub news two words":                   `unexpected argument "words"`,
+		"sub news --after -1":                  "--after",
+		"status --url ftp://127.0.0.1":         "ws://HOST:PORT",
+		"member":                               "add, remove or list",
+		"member lst":                           `"lst"`,
+		"member add d":                         "NAME=HOST:PORT",
+	} {
+		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, want) {
+			t.Errorf("%s: status %d, want %d and %q in:\n%s", line, status, exitUsage, want, out)
+		}
+	}
+}
+
+func TestAddressesBeyondLoopbackNeedInsecure(t *testing.T) {
+	for _, line := range []string{
+		serveA + "a=127.0.0.1:1,b=192.0.2.1:1",
+		serveA + "a=127.0.0.1:1,b=not-yet.invalid:1",
+		serveA + "a=127.0.0.1:1 --bind 0.0.0.0:1",
+		serveA + "a=127.0.0.1:1 --listen [::]:2",
+		serveA + "a=127.0.0.1:1 --multicast 239.255.74.1:1 --interface lo",
+		"gateway --peers a=[2001:db8::1]:1 --listen 127.0.0.1:2",
+		"dev --listen :7400",
+	} {
+		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, "--insecure") {
+			t.Errorf("%s: status %d, want a refusal that names --insecure:\n%s", line, status, out)
+		}
+		if status, out := parse(t, line+" --insecure"); status != exitDone {
+			t.Errorf("%s --insecure: status %d:\n%s", line, status, out)
+		}
+	}
+	if status, out := parse(t, serveA+"a=[::1]:1,b=localhost:2,c=127.0.0.2:3 --listen [::1]:4"); status != exitDone {
+		t.Errorf("loopback addresses gave status %d:\n%s", status, out)
+	}
+}
+
+func TestVariablesReachEveryCommand(t *testing.T) {
+	t.Setenv("GROUPSERVER_PEERS", "a=127.0.0.1:1,b=127.0.0.1:2")
+	if status, out := parse(t, "serve --name b --data d"); status != exitDone {
+		t.Errorf("status %d:\n%s", status, out)
+	}
+	t.Setenv("GROUPSERVER_URL", "ftp://127.0.0.1")
+	if status, out := parse(t, "member list"); status != exitUsage {
+		t.Errorf("status %d:\n%s", status, out)
+	}
+}
+
+func TestEveryExampleParses(t *testing.T) {
+	for commands := []*cobra.Command{newRoot()}; len(commands) > 0; commands = commands[1:] {
+		cmd := commands[0]
+		commands = append(commands, cmd.Commands()...)
+		examples := strings.NewReplacer("\\\n", "", "'plain text'", "text").Replace(cmd.Example)
+		if examples == "" {
+			t.Errorf("%s has no example", cmd.CommandPath())
+		}
+		for example := range strings.Lines(examples) {
+			_, line, found := strings.Cut(example, "groupserver ")
+			line, _, _ = strings.Cut(line, "|")
+			if !found {
+				continue
+			}
+			if status, out := parse(t, line); status != exitDone {
+				t.Errorf("%s: status %d:\n%s", example, status, out)
+			}
+		}
+	}
+}
+
+func TestU1SubPrintsOneLine(t *testing.T) {
+	for frame, want := range map[string]string{
+		`{"data":[1, 2]}`:                   `{"data":[1, 2]}`,
+		"{\"data\":[\r\n  \"a <b>\\n\"\n]}": `{"data":["a <b>\n"]}`,
+	} {
+		var out strings.Builder
+		if err := printLine(&out, []byte(frame)); err != nil || out.String() != want+"\n" {
+			t.Errorf("%q became %q, error %v", frame, &out, err)
+		}
+	}
+}
+
+func TestPubStopsAtALineThatIsTooLong(t *testing.T) {
+	var sizes []int
+	queue := make(chan pending, 3)
+	input := io.MultiReader(
+		strings.NewReader(strings.Repeat("1", agent.MaxData)+"\r\n"),
+		strings.NewReader(strings.Repeat("2", 2*agent.MaxData)+"\n3\n"))
+	publishLines(t.Context(), input, func(data []byte) pending {
+		sizes = append(sizes, len(data))
+		return pending{}
+	}, queue)
+	if first, second := <-queue, <-queue; first.err != nil || second.err == nil || len(sizes) != 1 || sizes[0] != agent.MaxData {
+		t.Errorf("published %v, with errors %v and %v", sizes, first.err, second.err)
+	}
+}
+
+func TestStatusTable(t *testing.T) {
+	var out strings.Builder
+	err := printStatus(&out, agent.Status{
+		Serving: true, Transport: "unicast",
+		View: agent.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is silent"},
+		Replicas: []agent.Replica{
+			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2},
+			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &agent.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
+			{Name: "c", Addr: "127.0.0.1:7403", State: "active"},
+		},
+	})
+	want := `Serving:    yes, with 2 of 3 replicas active
+View:       7 has a, c (b is silent)
+Transport:  unicast
+
+REPLICA  ADDRESS         STATE   BAD DATAGRAMS  LAST DIAGNOSIS
+a        127.0.0.1:7401  active  2              -
+b        127.0.0.1:7402  faulty  0              silent at position 912 (1 in all)
+c        127.0.0.1:7403  active  0              -
+`
+	if err != nil || out.String() != want {
+		t.Errorf("error %v, got:\n%s", err, &out)
+	}
+}

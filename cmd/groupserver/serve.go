@@ -1,0 +1,111 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/server"
+)
+
+// supervisedFlag is how dev ties a replica's life to its own.
+const supervisedFlag = "exit-with-stdin"
+
+type serveOptions struct {
+	gatewayFlags
+	replica    server.Config
+	entries    []string
+	supervised bool
+}
+
+func serveCommand() *cobra.Command {
+	var o serveOptions
+	cmd := &cobra.Command{
+		Use:   "serve --name NAME --peers NAME=HOST:PORT,... --data DIR",
+		Short: "Run one replica",
+		Long: `Run one replica, on the UDP and TCP port of its own entry in --peers.
+A new group starts once all its replicas are running; after that a majority is enough.`,
+		Example: `  groupserver serve --name a --data data/a --listen 127.0.0.1:7400 \
+      --peers a=127.0.0.1:7401,b=127.0.0.1:7402,c=127.0.0.1:7403
+
+  groupserver serve --name a --data /var/lib/groupserver --insecure \
+      --peers a=10.0.0.1:7401,b=10.0.0.2:7401,c=10.0.0.3:7401 \
+      --multicast 239.255.74.1:7500 --interface eth0`,
+		Args:    takes(0, 0),
+		PreRunE: o.prepare,
+		RunE:    work(o.run),
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.replica.Name, "name", "", "this replica's `NAME` in --peers")
+	flags.StringVar(&o.replica.Dir, "data", "", "keep this replica's data in `DIR`")
+	flags.StringVar(&o.replica.Bind, "bind", "", "listen for the group on `HOST:PORT`, not on this replica's address in --peers")
+	flags.BoolVar(&o.replica.Join, "join", false, "wait to be added to a running group, and never found one")
+	flags.BoolVar(&o.supervised, supervisedFlag, false, "stop when standard input ends")
+	flags.Lookup(supervisedFlag).Hidden = true
+	registerPeers(cmd, &o.entries)
+	o.register(cmd, "", slog.LevelInfo)
+	return cmd
+}
+
+func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
+	if err = require(cmd, "name", "peers", "data"); err != nil {
+		return err
+	}
+	if o.replica.Peers, err = o.parsePeers(o.entries); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(o.replica.Peers, func(p grep.Peer) bool { return p.Name == o.replica.Name }) {
+		return fmt.Errorf("--name %s is not in --peers; add %[1]s=HOST:PORT there, or choose one of its names", o.replica.Name)
+	}
+	if err = o.checkLocal("bind", o.replica.Bind); err != nil {
+		return err
+	}
+	o.replica.Multicast, o.replica.Interface = o.multicast, o.iface
+	o.replica.Logger = o.log.logger(cmd.ErrOrStderr())
+	return o.check()
+}
+
+func (o *serveOptions) run(cmd *cobra.Command, _ []string) (err error) {
+	var listener net.Listener
+	if o.listen != "" {
+		if listener, err = o.openListener(); err != nil {
+			return err
+		}
+		defer listener.Close()
+	}
+	replica, err := server.Start(o.replica)
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(cmd.Context())
+	defer stop()
+	stopped := make(chan error, 1)
+	go func() {
+		stopped <- replica.Wait()
+		stop()
+	}()
+	if o.supervised {
+		go func() {
+			_, _ = io.Copy(io.Discard, cmd.InOrStdin()) // An error is an end too.
+			stop()
+		}()
+	}
+	if listener == nil {
+		<-ctx.Done()
+	} else {
+		// The gateway goes first, while its replica can still help to order its leaving.
+		err = o.runGateway(ctx, listener, o.replica.Peers, o.replica.Name, o.replica.Logger)
+	}
+	closeErr := replica.Close()
+	if fatal := <-stopped; fatal != nil {
+		return fatal
+	}
+	return errors.Join(err, closeErr)
+}

@@ -1,0 +1,117 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/groupserver/groupserver/internal/agent"
+)
+
+const statusPoll = 50 * time.Millisecond
+
+type statusOptions struct {
+	clientFlags
+	json bool
+	wait time.Duration
+}
+
+func statusCommand() *cobra.Command {
+	var o statusOptions
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show the view and the state of each replica",
+		Example: `  groupserver status
+  groupserver status --wait 30s
+  groupserver status --json | jq .view`,
+		Args: takes(0, 0),
+		RunE: work(o.run),
+	}
+	o.register(cmd)
+	cmd.Flags().BoolVar(&o.json, "json", false, "print the JSON of /v1/status")
+	cmd.Flags().DurationVar(&o.wait, "wait", 0, "wait up to this `DURATION` for every replica to be active, and fail otherwise")
+	return cmd
+}
+
+func (o *statusOptions) run(cmd *cobra.Command, _ []string) error {
+	status, err := o.fetch(cmd.Context())
+	if err != nil {
+		return err
+	}
+	if o.json {
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s\n", bytes.TrimSpace(status.JSON))
+	} else {
+		err = printStatus(cmd.OutOrStdout(), status)
+	}
+	if err == nil && o.wait > 0 && !status.Whole() {
+		return fmt.Errorf("not every replica is active after %v; the logs of the others say why", o.wait)
+	}
+	return err
+}
+
+func (o *statusOptions) fetch(ctx context.Context) (agent.Status, error) {
+	deadline := time.Now().Add(o.wait)
+	for {
+		status, err := o.endpoints.Status(ctx)
+		if status.Whole() || !time.Now().Before(deadline) {
+			return status, err
+		}
+		select {
+		case <-time.After(statusPoll):
+		case <-ctx.Done():
+			return status, context.Cause(ctx)
+		}
+	}
+}
+
+func printStatus(out io.Writer, status agent.Status) error {
+	table := newTable(out)
+	fmt.Fprintf(table, "Serving:\t%s\n", describeService(status))
+	fmt.Fprintf(table, "View:\t%s\n", describeView(status.View))
+	fmt.Fprintf(table, "Transport:\t%s\n", cmp.Or(status.Transport, "-"))
+	fmt.Fprintln(table, "\nREPLICA\tADDRESS\tSTATE\tBAD DATAGRAMS\tLAST DIAGNOSIS")
+	for _, r := range status.Replicas {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\n", r.Name, cmp.Or(r.Addr, "-"), r.State, r.Dropped, describeDiagnosis(r.Diagnosis))
+	}
+	return table.Flush()
+}
+
+func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
+
+func describeService(status agent.Status) string {
+	if !status.Serving {
+		return "no: this gateway hears no working majority, and what follows may be out of date"
+	}
+	active := 0
+	for _, r := range status.Replicas {
+		if status.Active(r.Name) {
+			active++
+		}
+	}
+	return fmt.Sprintf("yes, with %d of %d replicas active", active, len(status.Replicas))
+}
+
+func describeView(view agent.View) string {
+	if len(view.Members) == 0 {
+		return "none yet"
+	}
+	text := fmt.Sprintf("%d has %s", view.Epoch, strings.Join(view.Members, ", "))
+	if view.Cause != "" {
+		text += " (" + view.Cause + ")"
+	}
+	return text
+}
+
+func describeDiagnosis(d *agent.Diagnosis) string {
+	if d == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%s at position %d (%d in all)", d.Reason, d.Pos, d.Count)
+}
