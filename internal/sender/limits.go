@@ -23,8 +23,11 @@ const (
 	gapDelay    = 2 * time.Millisecond
 	maxGapDelay = 250 * time.Millisecond
 
-	// A logged acknowledgement is due after logAckBytes of output, and renewalsPerLease times a lease.
+	// A logged acknowledgement may cost a sync. It is due at once after logAckBytes of
+	// output, logAckDelay after logAckSoonBytes, and renewalsPerLease times a lease.
 	logAckBytes      = 256 << 10
+	logAckSoonBytes  = 16 << 10
+	logAckDelay      = 100 * time.Millisecond
 	renewalsPerLease = 5
 
 	// A hole that no replica fills is asked for through the log, after minHoleWait and then ever less often.

@@ -108,13 +108,19 @@ func (s *Sender) logAcknowledgement(now time.Duration) {
 	} else if o.holeAt == timing.Never {
 		o.holeAt = now + timing.Doubled(minHoleWait, o.holeTries, maxHoleWait)
 	}
+	if o.received()-o.logged >= logAckSoonBytes {
+		s.renewAt = min(s.renewAt, now+logAckDelay)
+	}
 	tag := uint64(stream.TagAcknowledge)
 	switch {
 	case now >= o.holeAt:
 		tag, o.holeAt = stream.TagResend, timing.Never
 		o.holeTries++
 	case o.received()-o.logged >= logAckBytes:
-	case now < s.renewAt || s.requests.Len() > 0 && o.received() == o.logged:
+	case now < s.renewAt:
+		return
+	case s.requests.Len() > 0 && o.received() == o.logged: // What is on its way renews the lease.
+		s.renewAt = now + s.lease/renewalsPerLease
 		return
 	}
 	o.logged, s.renewAt = o.received(), now+s.lease/renewalsPerLease

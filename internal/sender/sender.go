@@ -122,7 +122,10 @@ func (s *Sender) Deadline() time.Duration {
 	if s.expired {
 		return timing.Never
 	}
-	return min(s.helloAt, s.requests.Deadline(), s.output.receiptAt.At())
+	if s.id == 0 {
+		return s.helloAt
+	}
+	return min(s.helloAt, s.renewAt, s.requests.Deadline(), s.output.receiptAt.At(), s.output.holeAt)
 }
 
 // Leave asks the group to expire this sender now. If that is lost, its lease ends it later.

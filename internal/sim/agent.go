@@ -1,0 +1,172 @@
+package sim
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+)
+
+const (
+	maxUnanswered = 16
+	// agentPatience is how long an agent waits for an answer before it tries another gateway.
+	agentPatience = 3 * time.Second
+)
+
+// agent is a client that publishes, reads one channel, and resumes as the protocol prescribes.
+type agent struct {
+	world      *world
+	name       string
+	connection *connection
+	session    string
+	attempt    int
+	welcomed   bool
+	heardAt    time.Duration
+	quiet      bool // it publishes nothing new
+
+	lastID     uint64
+	unanswered []*request
+	published  int
+	created    bool
+
+	reads     *channel
+	readUpTo  uint64
+	subscribe *request // on this connection, until answered
+}
+
+type request struct {
+	id      uint64
+	text    []byte
+	message *message // for a publish
+	floor   uint64   // the channel's highest offset known to anyone when it was first sent
+}
+
+type serverFrame struct {
+	Op, Code, Session, Channel, Sender string
+	ID, Offset, Pos, First, Last       uint64
+	Data                               json.RawMessage
+}
+
+func (w *world) addAgent() *agent {
+	a := &agent{world: w, name: fmt.Sprint("agent", len(w.agents)), reads: w.ledger.channels[len(w.agents)%len(w.ledger.channels)]}
+	w.agents = append(w.agents, a)
+	w.after(0, a.tick)
+	return a
+}
+
+func (a *agent) tick() {
+	w := a.world
+	w.after(w.upTo(2*w.publishEvery), a.tick)
+	waiting := !a.welcomed || len(a.unanswered) > 0 || a.subscribe != nil
+	switch {
+	case a.connection == nil || a.connection.broken || waiting && w.now-a.heardAt > agentPatience:
+		a.move()
+	case a.welcomed && !a.quiet:
+		for range pick(w, 1, 1, 1, 4) {
+			a.publish(pick(w, 0, 10, 10, 100, 100, 100, 100, w.random.IntN(w.largest+1)))
+		}
+	}
+}
+
+// move resumes on any gateway. The old one may notice much later, with requests still on their way.
+func (a *agent) move() {
+	w := a.world
+	if old := a.connection; old != nil && !old.broken {
+		old.gateway.after(w.upTo(pick(w, 0, 2*time.Second)), func() {
+			old.close()
+			old.gateway.advance()
+		})
+	}
+	a.connection, a.welcomed, a.heardAt = pick(w, w.gateways...).accept(a), false, w.now
+	a.attempt++
+	hello := fmt.Appendf(nil, `{"op":"hello","agent":%q,"attempt":%d,"ttl_ms":3600000`, a.name, a.attempt)
+	if a.session != "" {
+		hello = fmt.Appendf(hello, `,"session":%q`, a.session)
+	}
+	a.connection.write(append(hello, '}'))
+}
+
+func (a *agent) newRequest(format string, args ...any) *request {
+	if a.lastID++; len(a.unanswered) == 0 {
+		a.heardAt = a.world.now
+	}
+	return &request{id: a.lastID, text: fmt.Appendf(fmt.Appendf(nil, `{"id":%d,`, a.lastID), format, args...)}
+}
+
+func (a *agent) send(r *request) {
+	a.unanswered = append(a.unanswered, r)
+	a.connection.write(r.text)
+}
+
+func (a *agent) publish(padding int) {
+	w := a.world
+	if len(a.unanswered) >= maxUnanswered {
+		return
+	}
+	c := pick(w, w.ledger.channels...)
+	if c.keeps > 0 && !c.created {
+		return
+	}
+	a.published++
+	m := w.ledger.newMessage(a, c, padding)
+	r := a.newRequest(`"op":"publish","channel":%q,"data":%s}`, c.name, m.data)
+	r.message, r.floor = m, c.last
+	a.send(r)
+}
+
+func (a *agent) onFrame(text []byte) {
+	w := a.world
+	var f serverFrame
+	if err := json.Unmarshal(text, &f); err != nil {
+		w.fail("vote", "%s got a frame that is not JSON: %.200s", a.name, text)
+	}
+	switch {
+	case f.Op == "welcome":
+		a.onWelcome(f.Session)
+	case f.Op == "event" || f.Op == "gap":
+		w.ledger.read(a, f)
+	case f.Code == "timeout" || f.Code == "superseded":
+		a.heardAt = w.now - agentPatience
+	case a.subscribe != nil && f.ID == a.subscribe.id && f.Op == "ok":
+		if f.Offset < a.subscribe.floor {
+			w.fail("one group", "%s was told that %s ends at %d, after offset %d was known", a.name, a.reads.name, f.Offset, a.subscribe.floor)
+		}
+		a.subscribe = nil
+	default:
+		a.onAnswer(f, text)
+	}
+}
+
+func (a *agent) onWelcome(session string) {
+	w := a.world
+	w.require(a.session == "" || a.session == session, "vote", a.name+" was welcomed to another session")
+	a.session, a.welcomed, a.heardAt = session, true, w.now
+	for _, r := range a.unanswered {
+		a.connection.write(r.text)
+	}
+	if c := a.reads; c.keeps > 0 && !a.created {
+		a.created = true
+		a.send(a.newRequest(`"op":"channel.create","channel":%q,"kind":"persistent","max_events":%d}`, c.name, c.keeps))
+	}
+	a.subscribe = a.newRequest(`"op":"subscribe","channel":%q,"after":%d}`, a.reads.name, a.readUpTo)
+	a.subscribe.floor = a.reads.last
+	a.connection.write(a.subscribe.text)
+}
+
+func (a *agent) onAnswer(f serverFrame, text []byte) {
+	w := a.world
+	i := slices.IndexFunc(a.unanswered, func(r *request) bool { return r.id == f.ID })
+	if i < 0 || f.Op != "ok" && (f.Code != "limit_exceeded" || !w.ledger.mayBeFull) {
+		w.fail("vote", "%s did not expect %.200s", a.name, text)
+	}
+	r := a.unanswered[i]
+	a.unanswered, a.heardAt = slices.Delete(a.unanswered, i, i+1), w.now
+	switch {
+	case r.message == nil:
+		a.reads.created, a.created = a.reads.created || f.Op == "ok", f.Op == "ok"
+	case f.Op == "ok":
+		w.ledger.acknowledged(r, f.Offset)
+	default:
+		w.ledger.refused(r.message)
+	}
+}

@@ -1,0 +1,174 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/edge"
+	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+// gateway drives an edge and a sender as package gateway does.
+type gateway struct {
+	*host
+	sender      *sender.Sender
+	edge        *edge.Edge
+	connections []*connection
+}
+
+// connection is an agent's socket. What is on its way when it breaks is lost.
+type connection struct {
+	gateway *gateway
+	agent   *agent
+	conn    *edge.Conn
+	unread  []frame.Request
+	writing bool
+	broken  bool
+}
+
+const socketDelay = 200 * time.Microsecond
+
+func (w *world) addGateway() {
+	g := &gateway{host: w.net.addHost(fmt.Sprint("gateway", len(w.gateways)))}
+	g.receive = g.onDatagrams
+	w.gateways = append(w.gateways, g)
+	g.start()
+}
+
+func (g *gateway) start() {
+	if !g.up {
+		g.boot()
+		g.dial()
+	}
+}
+
+// dial takes a new identity.
+func (g *gateway) dial() {
+	w := g.world
+	cfg := sender.Config{Nonce: wire.Nonce(w.random.Uint64()), Network: g.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk}
+	for _, entry := range w.raft.latest().Replicas {
+		cfg.Peers = append(cfg.Peers, entry.Name)
+	}
+	cfg.Home = pick(w, "", pick(w, cfg.Peers...))
+	g.sender = sender.New(cfg)
+	g.edge = edge.New(edge.Config{Random: func(b []byte) {
+		for i := range b {
+			b[i] = byte(w.random.Uint32())
+		}
+	}})
+	g.advance()
+}
+
+func (g *gateway) kill() {
+	g.world.note("%s is killed", g.name)
+	g.die()
+	g.dropConnections()
+}
+
+func (g *gateway) dropConnections() {
+	for _, c := range g.connections {
+		c.broken = true
+	}
+	g.connections = nil
+}
+
+func (g *gateway) onDatagrams(batch []datagram) {
+	for _, d := range batch {
+		g.sender.Receive(g.now(), d.from, d.data)
+	}
+	for _, m := range g.sender.Take() {
+		if err := g.edge.Receive(m.Data); err != nil {
+			g.world.fail("vote", "%s got output that makes no sense: %v", g.name, err)
+		}
+	}
+	g.advance()
+}
+
+func (g *gateway) advance() {
+	if g.sender.Expired() {
+		g.world.note("%s has lost its lease", g.name)
+		g.dropConnections()
+		g.dial()
+		return
+	}
+	g.edge.Tick(g.now())
+	for conn := range g.edge.Woken() {
+		conn.Owner.(*connection).serve()
+	}
+	if !g.sender.Full() {
+		var batch edge.Requests
+		g.edge.TakeRequests(&batch)
+		for _, request := range batch.AppendTo(nil) {
+			g.sender.Send(request)
+		}
+	}
+	g.sender.Advance(g.now())
+	g.wakeBy(g.sender.Deadline(), g.advance)
+}
+
+func (g *gateway) accept(a *agent) *connection {
+	c := &connection{gateway: g, agent: a, broken: !g.up}
+	if g.up {
+		c.conn = g.edge.Open(c)
+		g.connections = append(g.connections, c)
+	}
+	return c
+}
+
+// write is the agent's side of the socket.
+func (c *connection) write(text []byte) {
+	g := c.gateway
+	if c.broken {
+		return
+	}
+	var parser frame.Parser
+	parser.Start(text)
+	for r := new(frame.Request); parser.Next(r); {
+		c.unread = append(c.unread, *r)
+	}
+	g.after(socketDelay, func() {
+		c.serve()
+		g.advance()
+	})
+}
+
+// serve moves what it can between the socket and the edge.
+func (c *connection) serve() {
+	g := c.gateway
+	for !c.broken && len(c.unread) > 0 && g.edge.Submit(g.now(), c.conn, &c.unread[0]) {
+		c.unread = c.unread[1:]
+	}
+	if c.broken || c.writing {
+		return
+	}
+	out := g.edge.Pull(c.conn)
+	if out == nil {
+		return
+	}
+	c.writing = true
+	g.after(socketDelay, func() {
+		defer out.Release()
+		for text := range out.Frames() {
+			if !c.broken && c.agent.connection == c {
+				c.agent.onFrame(text)
+			}
+		}
+		if c.writing = false; out.Last {
+			c.close()
+		}
+		c.serve()
+		g.advance()
+	})
+}
+
+// close is the gateway finding that the socket is gone.
+func (c *connection) close() {
+	if g := c.gateway; !c.broken {
+		c.broken = true
+		g.edge.Close(c.conn)
+		g.connections = slices.DeleteFunc(g.connections, func(other *connection) bool { return other == c })
+	}
+}

@@ -1,0 +1,231 @@
+package sim
+
+import (
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/datadir"
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/disk/memdisk"
+	"github.com/groupserver/groupserver/internal/hub"
+	"github.com/groupserver/groupserver/internal/member"
+	"github.com/groupserver/groupserver/internal/snapshot"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+const simulatedGroup wire.GroupID = 0x51
+
+var errPowerCut = errors.New("the power failed")
+
+// replica drives a member as package grep does.
+type replica struct {
+	*host
+	disk *memdisk.Disk
+	id   wire.ReplicaID // as of the last time that the directory was opened
+
+	dir     *datadir.Dir
+	member  *member.Member // nil between lives
+	running []*job
+	rosters int // how many of raft's rosters this identity has learnt
+
+	// Faults.
+	syncTime   time.Duration
+	diskHung   bool
+	unresolved bool // its name has no address
+	rotten     bool // bits were flipped, which may yet cost it its identity
+	lie        lie
+	hasLied    bool
+}
+
+type job struct {
+	*member.Job
+	ran bool
+}
+
+func (w *world) addReplica() *replica {
+	r := &replica{host: w.net.addHost(string(rune('a' + len(w.replicas)))), disk: memdisk.New(), syncTime: w.syncTime}
+	r.receive = r.onDatagrams
+	w.replicas = append(w.replicas, r)
+	if err := r.openDir(new(member.Memory)); err != nil {
+		w.fail("setup", "%v", err)
+	}
+	return r
+}
+
+func (r *replica) openDir(memory *member.Memory) (err error) {
+	w := r.world
+	if r.dir, err = datadir.Open(r.disk, datadir.Config{Name: r.name, NewID: w.random.Uint64, Log: w.log}); err != nil {
+		return err
+	}
+	if r.dir.Damage != nil {
+		if !r.rotten {
+			w.fail("storage", "%s found damage that nobody did: %v", r.name, r.dir.Damage)
+		}
+		*memory = memory.Damaged()
+	}
+	if id := wire.ReplicaID(r.dir.ID); id != r.id {
+		w.note("%s has the identity %x", r.name, id)
+		r.id, r.rosters = id, 0
+	}
+	return nil
+}
+
+// start starts the process, unless it runs.
+func (r *replica) start() {
+	if !r.up {
+		r.boot()
+		r.live(&member.Exit{})
+	}
+}
+
+// live begins the member's next life.
+func (r *replica) live(last *member.Exit) {
+	w, memory := r.world, last.Memory
+	if last.Fatal != nil {
+		w.fail("storage", "%s gave up: %v", r.name, last.Fatal)
+	}
+	if last.SetAside {
+		w.require(r.rotten, "storage", r.name+" set aside files that nobody had damaged")
+		if err := datadir.SetAside(r.disk); err != nil {
+			r.after(time.Second, func() { r.live(last) })
+			return
+		}
+	}
+	err := r.openDir(&memory)
+	if err == nil {
+		err = r.bootMember(memory)
+	}
+	if err != nil {
+		w.note("%s cannot start: %v", r.name, err)
+		r.endLife(memory.Fail(err))
+	}
+}
+
+func (r *replica) bootMember(memory member.Memory) (err error) {
+	w := r.world
+	if r.rosters == 0 {
+		r.endLife(&member.Exit{Wait: 50 * time.Millisecond, Memory: memory})
+		return nil
+	}
+	r.member, err = member.Boot(member.Config{
+		Name: r.name, Group: simulatedGroup, Rosters: w.raft.rosters[:r.rosters], FS: r.disk, Dir: r.dir,
+		Service: &watchedHub{Hub: hub.New(disk.Sub(r.disk, snapshot.FilesDir), w.hub), replica: r},
+		Network: r.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk,
+		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Logger: slog.New(logHandler{w, r.name}), Options: w.member,
+	}, memory, r.now)
+	if err == nil {
+		w.rules.booted(r)
+		w.history.noteSynced(r)
+		r.advance()
+	}
+	return err
+}
+
+func (r *replica) endLife(exit *member.Exit) {
+	if r.member != nil {
+		_ = r.member.Close() // As in grep, what fails now is found at the next boot.
+	}
+	if r.dir != nil {
+		_ = r.dir.Close()
+	}
+	r.member, r.dir = nil, nil
+	r.after(exit.Wait+time.Millisecond, func() { r.live(exit) })
+}
+
+func (r *replica) onDatagrams(batch []datagram) {
+	if r.member == nil {
+		return
+	}
+	for _, d := range batch {
+		r.member.Receive(r.now(), d.from, d.multicast, d.data)
+	}
+	r.advance()
+}
+
+func (r *replica) advance() {
+	m, w := r.member, r.world
+	if m == nil {
+		return
+	}
+	w.history.observe(r) // A view may begin with an input, and end in this very step.
+	m.Advance(r.now(), r.wall())
+	w.history.observe(r)
+	if j := m.ServiceJob(); j != nil {
+		r.schedule(&job{Job: j}, w.upTo(300*time.Microsecond), false)
+	}
+	if j := m.DiskJob(r.now()); j != nil {
+		r.schedule(&job{Job: j}, r.syncTime/2+w.upTo(r.syncTime/2), true)
+	}
+	r.wakeBy(m.Deadline(), r.advance)
+	if exit := m.Exit(); exit != nil && len(r.running) == 0 {
+		r.endLife(exit)
+	}
+}
+
+func (r *replica) schedule(j *job, delay time.Duration, onLog bool) {
+	r.running = append(r.running, j)
+	var run func()
+	run = func() {
+		if r.diskHung {
+			r.after(10*time.Millisecond, run)
+			return
+		}
+		j.Run()
+		if j.ran = true; onLog {
+			r.world.history.noteSynced(r)
+		}
+		r.after(r.world.upTo(100*time.Microsecond), func() { r.finish(j) })
+	}
+	r.after(delay, run)
+}
+
+func (r *replica) finish(j *job) {
+	r.running = slices.DeleteFunc(r.running, func(other *job) bool { return other == j })
+	r.member.Finish(r.now(), j.Job)
+	r.advance()
+}
+
+// kill ends the process, perhaps in the middle of a job. The page cache survives unless the power fails too.
+func (r *replica) kill(power bool) {
+	w := r.world
+	w.note("%s is killed (power lost: %v)", r.name, power)
+	for _, j := range r.running {
+		if !j.ran && w.chance(0.7) {
+			r.disk.FailAfter(w.random.IntN(6), errPowerCut)
+			j.Run()
+		}
+	}
+	r.die()
+	r.member, r.dir, r.running = nil, nil, nil
+	// Damage to the very last write during a power loss is not covered.
+	if power && !r.rotten {
+		r.disk.PowerLoss(w.random)
+	} else {
+		r.disk.Crash()
+	}
+}
+
+// terminate is SIGTERM.
+func (r *replica) terminate() {
+	if r.member != nil && !r.paused {
+		r.member.Quit(r.now())
+	}
+	r.kill(false)
+}
+
+func (r *replica) wipe() {
+	r.kill(false)
+	r.world.note("%s is wiped", r.name)
+	r.disk, r.rotten, r.id = memdisk.New(), false, 0
+}
+
+// view returns the ring that the replica is in, or nil.
+func (r *replica) view() *wire.View {
+	if r.member == nil {
+		return nil
+	}
+	return r.member.View()
+}
