@@ -192,7 +192,9 @@ func (c *Client) Send(ctx context.Context, requests ...[]byte) error {
 func (c *Client) Next(ctx context.Context) ([]Message, error) {
 	var taken []sender.Message
 	err := c.await(ctx, c.hasOutput, func() bool {
-		taken = c.sender.Take()
+		if taken = c.sender.Take(); c.sender.HasOutput() { // The room made has let more in.
+			c.advance()
+		}
 		return len(taken) > 0
 	})
 	if err != nil {

@@ -23,15 +23,20 @@ func (m *Machine) catchUp(now time.Duration) {
 	m.cfg.Fetcher.Start(now, donor.replica(), subject, func(now time.Duration, r transfer.Result) {
 		if last := m.copyRecords(r.Blob, ^wire.Index(0)); last >= from {
 			log.CommitTo(last)
-			if len(r.Blob) < transfer.BlobSize/2 { // That was all that the donor had.
+			if r.Short {
 				m.levelAt = now
 			}
 			return
 		}
 		donor.avoidUntil = now + avoidDonorFor
-		if other, _ := m.chooseDonor(now); r.Refused && donor.Snapshot >= from && other == nil {
+		if !r.Refused {
+			return
+		}
+		// By its second refusal, any peer that has the records has had its turn.
+		if donor.refused == from && donor.Snapshot >= from {
 			m.cfg.Host.Refill(now)
 		}
+		donor.refused = from
 	})
 }
 

@@ -15,6 +15,7 @@ type contact struct {
 	heardAt    time.Duration
 	answeredAt time.Duration // when this replica sent the last beacon that the peer answered
 	avoidUntil time.Duration // as a donor
+	refused    wire.Index    // the last record that it could not give
 }
 
 func (c *contact) replica() wire.Replica          { return wire.Replica{Name: c.Name, ID: c.id} }
@@ -119,6 +120,21 @@ func (m *Machine) remember(now time.Duration, from wire.ReplicaID, b *wire.Beaco
 	}
 	c.Beacon, c.heardAt = *b, now
 	return c
+}
+
+func (m *Machine) onToken(now time.Duration, from wire.ReplicaID, t *wire.Token) {
+	switch epoch := m.View().Epoch; {
+	case m.phase == installed && t.Epoch == epoch:
+		m.onFirstToken(now)
+	case m.phase != inRing:
+	case t.Epoch.After(epoch):
+		m.stepOut(now, "the others have formed a later view")
+	case epoch.After(t.Epoch):
+		// Its sender was dropped unawares, as after a pause.
+		if peer, known := m.Lookup(from); known {
+			m.cfg.Link.ToReplica(peer, m.beacon(now))
+		}
+	}
 }
 
 // heedBeacon acts on what a beacon proves about this replica's own view or proposal.

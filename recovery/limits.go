@@ -33,5 +33,5 @@ const (
 	// nearlyLevel is how many records a replica may lack and still be proposed for a new ring.
 	nearlyLevel = 16
 	// avoidDonorFor is how long a donor that failed is passed over.
-	avoidDonorFor = 500 * time.Millisecond
+	avoidDonorFor = 200 * time.Millisecond
 )

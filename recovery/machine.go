@@ -121,7 +121,7 @@ func (m *Machine) stepOut(now time.Duration, reason string) {
 	m.enter(now, outside)
 }
 
-// Quit leaves for good, and tells the others so that they need not wait for a timeout.
+// Quit leaves the ring, and tells the others so that they need not wait for a timeout.
 func (m *Machine) Quit(now time.Duration) {
 	m.proposal = nil
 	m.enter(now, outside)
@@ -134,7 +134,7 @@ func (m *Machine) Quit(now time.Duration) {
 	}
 }
 
-// Receive takes a message of the view change, a beacon, or a token that the ring has heeded.
+// Receive takes a message of the view change, a beacon, or a token: one that the ring has heeded, or one of another view.
 func (m *Machine) Receive(now time.Duration, from wire.ReplicaID, message wire.Message) {
 	switch msg := message.(type) {
 	case *wire.Beacon:
@@ -148,9 +148,7 @@ func (m *Machine) Receive(now time.Duration, from wire.ReplicaID, message wire.M
 	case *wire.Installed:
 		m.onInstalled(now, from, msg)
 	case *wire.Token:
-		if m.phase == installed {
-			m.onFirstToken(now)
-		}
+		m.onToken(now, from, msg)
 	}
 }
 

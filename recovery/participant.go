@@ -80,7 +80,9 @@ func (m *Machine) equalize(now time.Duration, msg *wire.Install, from wire.Index
 		return
 	}
 	if msg.End.Index <= log.Commit() {
-		panic("recovery: the base lacks a committed record")
+		m.cfg.Logger.Error("refusing a base that lacks a committed record", "epoch", msg.View.Epoch.Counter)
+		m.stepOut(now, "its base is unsound")
+		return
 	}
 	base := msg.View.Members[msg.View.Seat(msg.Base)]
 	subject := wire.Subject{Kind: wire.BaseRecords, Epoch: msg.View.Epoch, Index: from}

@@ -29,6 +29,10 @@ const (
 	// maxUndecided bounds the records whose vote is outstanding, so that a slow service slows senders down.
 	maxUndecided = 128
 
+	// Beyond maxPooled bytes of uncommitted requests, a member takes only what a record
+	// names and the start of each sender's backlog. Senders send the rest again.
+	maxPooled = 64 << 20
+
 	// maxElapsedStep bounds what one turn adds to elapsed time, so that a stall ends no lease.
 	maxElapsedStep = 500 * time.Millisecond
 	// stuckAfter is how long votes may go undecided before the ring counts as not serving.

@@ -22,15 +22,17 @@ type pool struct {
 	link    link.Link
 	sources map[wire.SenderID]*source
 	queue   []*source // those with bytes; the longest unserved first
+	bytes   int       // that they span; exact after prune
 	gaps    timing.Alarm
 }
 
 type source struct {
 	stream.Inbox
-	id     wire.SenderID
-	queued bool
-	gapAt  uint64
-	ask    backoff
+	id      wire.SenderID
+	queued  bool
+	ordered uint64 // the log is waiting for its bytes up to here
+	gapAt   uint64
+	ask     backoff
 }
 
 func newPool(state *logstate.State, l link.Link) pool {
@@ -56,10 +58,12 @@ func (p *pool) source(id wire.SenderID) *source {
 
 func (p *pool) put(now time.Duration, m *wire.Data) {
 	s := p.source(m.Sender)
-	if s == nil {
+	if s == nil || p.bytes > maxPooled && m.Offset >= max(s.ordered, s.Start()+stream.MinWindow) {
 		return
 	}
+	before := s.End()
 	s.Put(m.Offset, m.Bytes)
+	p.bytes += int(s.End() - before)
 	if !s.queued {
 		s.queued = true
 		p.queue = append(p.queue, s)
@@ -87,8 +91,10 @@ func (p *pool) askSenders(now time.Duration) {
 }
 
 func (p *pool) prune() {
+	p.bytes = 0
 	p.queue = slices.DeleteFunc(p.queue, func(s *source) bool {
 		s.queued = p.source(s.id) != nil && s.Start() < s.End()
+		p.bytes += int(s.End() - s.Start())
 		return !s.queued
 	})
 }
@@ -147,6 +153,7 @@ func (p *pool) distrust(rec *wire.Record) {
 
 func (p *pool) missing(run wire.Run) []wire.Span {
 	if s := p.source(run.Sender); s != nil {
+		s.ordered = run.End()
 		return s.Missing(run.End())
 	}
 	return nil

@@ -114,6 +114,10 @@ func (r *Ring) onToken(now time.Duration, t *wire.Token) {
 			return
 		}
 	}
+	// No sound member sends such a token. Its sender ends up suspect, and takes nobody with it.
+	if t.Commit > r.cfg.Log.End().Index || t.End() < r.cfg.Log.Commit() {
+		return
+	}
 	r.heed(now, t)
 }
 

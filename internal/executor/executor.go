@@ -40,7 +40,7 @@ type Executor struct {
 type sender struct {
 	id         wire.SenderID
 	partial    stream.Buffer // the start of a frame whose end is in a later record
-	broken     bool          // its stream holds something that is no frame
+	broken     bool          // it sent something that is no frame, or its output broke a bound
 	requests   uint64
 	remembered stream.Buffer // its output, until a logged acknowledgement
 	congested  bool          // the service was told so, and is owed a notice
@@ -51,11 +51,12 @@ type sender struct {
 
 // Progress is how far an executor has come, and what it wants of the ring.
 type Progress struct {
-	Outcomes []wire.Outcome
-	Pos      uint64
-	Due      time.Duration // when the service wants a tick; zero for never
-	Snapshot wire.Index    // the voted one
-	Unwanted wire.SenderID // a sender that has broken its bounds, and should be expired
+	Outcomes     []wire.Outcome
+	Pos          uint64
+	Due          time.Duration // when the service wants a tick; zero for never
+	Snapshot     wire.Index    // the voted one
+	SnapshotSize int
+	Unwanted     wire.SenderID // a sender that has broken its bounds, and should be expired
 }
 
 // New returns an executor that must be restored before use.
@@ -79,7 +80,7 @@ func (e *Executor) Execute(entries []*wire.Entry) (p Progress, err error) {
 }
 
 func (e *Executor) progress(outcomes []wire.Outcome) Progress {
-	p := Progress{Outcomes: outcomes, Pos: e.pos, Snapshot: e.store.Index(), Unwanted: e.overflowing}
+	p := Progress{Outcomes: outcomes, Pos: e.pos, Snapshot: e.store.Index(), SnapshotSize: e.store.Size(), Unwanted: e.overflowing}
 	if e.observer != nil {
 		p.Due = e.observer.Due()
 	}
@@ -165,12 +166,13 @@ func (e *Executor) feed(s *sender, data []byte) error {
 		if size == 0 {
 			break
 		}
-		if s.broken = size < 0; !s.broken {
-			if err := e.handle(s, tag, body); err != nil {
-				return err
-			}
-			data = data[size:]
+		if s.broken = size < 0; s.broken {
+			break
 		}
+		if err := e.handle(s, tag, body); err != nil {
+			return err
+		}
+		data = data[size:]
 	}
 	switch {
 	case s.broken:

@@ -45,11 +45,11 @@ func (o *output) sender(id service.SenderID) *sender {
 }
 
 func (o *output) write(s *sender, tag uint64, data []byte) {
-	if len(data) > service.MaxMessage {
-		panic("executor: a service's output exceeds MaxMessage")
+	// Past a bound the stream simply ends, and the sender's expiry tells it so.
+	if len(data) > service.MaxMessage || s.remembered.Len() > o.executor.state.Settings.OverflowedAt {
+		s.broken = true
 	}
-	// Past the bound the stream simply ends, and the sender's expiry tells it so.
-	if s.broken = s.broken || s.remembered.Len() > o.executor.state.Settings.OverflowedAt; s.broken {
+	if s.broken {
 		o.executor.overflowing = s.id
 		return
 	}

@@ -120,12 +120,8 @@ func (m *Member) onExecuted(now time.Duration, p executor.Progress) {
 		}
 	}
 	m.voter.Executed(now, p.Outcomes)
-	if previous := x.progress.Snapshot; p.Snapshot > previous {
-		// One more interval of log spares a replica that was briefly away a refill.
-		if m.disk.lowSpace {
-			previous = p.Snapshot
-		}
-		m.log.CutBefore(previous + 1)
+	if p.Snapshot > x.progress.Snapshot {
+		m.cutLog(now, p.Snapshot)
 	}
 	x.executed += wire.Index(len(p.Outcomes))
 	x.progress, x.progress.Outcomes = p, nil

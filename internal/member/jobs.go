@@ -91,7 +91,7 @@ func (m *Member) diskChores() (free int64, err error) {
 }
 
 func (m *Member) noteFreeSpace(free int64) {
-	reserve := m.cfg.Options.Reserve
+	reserve := m.cfg.Options.Reserve + 2*int64(m.execution.progress.SnapshotSize)
 	switch {
 	case !m.disk.lowSpace && free < reserve:
 		m.cfg.Logger.Warn("the disk is nearly full; delete channels or free space", "free", free, "reserve", reserve)

@@ -66,6 +66,7 @@ func Boot(cfg Config, memory Memory, clock func() time.Duration) (*Member, error
 	}
 	now := clock()
 	m.bootedAt, m.choresAt, m.deadline = now, now, now
+	m.retention = retention{[]wire.Index{restored.Index}, map[wire.ReplicaID]hold{}}
 	m.fetcher = transfer.NewFetcher(&m.router, cfg.Random.Uint64(), cfg.Capacity)
 	m.donor = transfer.NewDonor(&m.router, m.readForPeer)
 	m.courier = voting.NewCourier(m.self.ID, &m.router, m.log.State())

@@ -20,6 +20,9 @@ const (
 	// reportPauseAfter is the least pause of the process that is worth a line in its log.
 	reportPauseAfter = 500 * time.Millisecond
 
+	// maxBehind is how long a member's service may lag the vote before it leaves the ring.
+	maxBehind = 5 * time.Second
+
 	// executeStep is the bytes of records in one job, so that early output does not wait for a long batch.
 	executeStep = 256 << 10
 
@@ -48,6 +51,9 @@ const (
 	refillRetry = 100 * time.Millisecond
 	// refillPatience is how long a refill waits for a donor before the replica looks at its own state again.
 	refillPatience = 5 * time.Second
+	// maxHeldLog bounds the log that a donor keeps for peers, and holdLasts how long it does so for a silent one.
+	maxHeldLog = 2 << 30
+	holdLasts  = 10 * time.Second
 	// maxSnapshot bounds what a donor may call its snapshot, without the files.
 	maxSnapshot = 1 << 31
 )
@@ -61,8 +67,8 @@ type Options struct {
 	CheckpointBytes   int64
 	CheckpointRecords wire.Index
 	CheckpointEvery   time.Duration
-	// Reserve is the free space below which a disk counts as full. It holds the log
-	// up to the next checkpoint, one snapshot, and the compaction of one segment.
+	// A disk counts as full when its free space is below Reserve plus two snapshots. The
+	// reserve holds the log up to the next checkpoint, and the compaction of one segment.
 	Reserve int64
 }
 

@@ -62,9 +62,10 @@ type Member struct {
 	senders   senders
 	disk      diskWorker
 	execution execution
+	retention retention
 	refill    *refill // nil unless the state must come from a peer
 
-	choresAt, leaseCheckAt, deadline time.Duration
+	choresAt, leaseCheckAt, keptUpAt, deadline time.Duration
 }
 
 // Receive takes a datagram, and keeps no reference to it. Call Advance after a batch of them.
@@ -91,6 +92,9 @@ func (m *Member) fromReplica(now time.Duration, from netip.AddrPort, multicast b
 	case *wire.Token:
 		m.watchMulticast(peer, msg, multicast)
 		m.ring.Receive(now, peer, msg)
+		if msg.Epoch != m.recovery.View().Epoch {
+			m.recovery.Receive(now, peer, msg)
+		}
 	case *wire.Data, *wire.Want:
 		if m.recovery.View().Seat(peer) >= 0 {
 			m.ring.Receive(now, peer, msg)
@@ -105,6 +109,7 @@ func (m *Member) fromReplica(now time.Duration, from netip.AddrPort, multicast b
 		}
 	case *wire.Fetch:
 		if replica, known := m.recovery.Lookup(peer); known {
+			m.holdLogFor(now, peer, msg.Subject)
 			m.donor.Receive(now, replica, msg)
 		}
 	case *wire.Piece:
@@ -155,6 +160,7 @@ func (m *Member) Deadline() time.Duration {
 
 func (m *Member) doChores(now time.Duration) {
 	m.choresAt = now + choresEvery
+	m.leaveIfBehind(now)
 	m.ring.Tidy()
 	m.courier.Tidy()
 	m.donor.Tidy(now)
@@ -162,6 +168,19 @@ func (m *Member) doChores(now time.Duration) {
 	m.disk.choresDue, m.execution.choresDue = true, true
 	if now-m.bootedAt > healthyAfter && m.recovery.Phase() == wire.InRing {
 		m.memory.failures, m.memory.fault = 0, wire.Fault{}
+	}
+}
+
+// leaveIfBehind gives up the seat of a member whose service hangs or stays behind,
+// if the others are a majority without it (rule 16). It is taken back once level.
+func (m *Member) leaveIfBehind(now time.Duration) {
+	view := m.View()
+	if view == nil || m.voter.Level(now) || len(view.Members) <= view.Roster.Majority() {
+		m.keptUpAt = now
+	} else if now-m.keptUpAt > maxBehind {
+		m.memory.fault = wire.Fault{Reason: wire.Silent, Pos: m.execution.progress.Pos}
+		m.cfg.Logger.Warn("the service here does not keep up; leaving the ring until it does", "pos", m.memory.fault.Pos)
+		m.recovery.Quit(now)
 	}
 }
 

@@ -33,7 +33,8 @@ type Request struct {
 }
 
 // Output takes what a service sends. Each sender gets its messages once and in
-// order, after a majority has computed the same bytes. Data is copied.
+// order, after a majority has computed the same bytes. Data is copied. A
+// message beyond MaxMessage is not sent, and its destination is expired.
 type Output interface {
 	// Reply answers the request being applied.
 	Reply(data []byte)

@@ -90,7 +90,11 @@ func (a *agent) newRequest(format string, args ...any) *request {
 	if a.lastID++; len(a.unanswered) == 0 {
 		a.heardAt = a.world.now
 	}
-	return &request{id: a.lastID, text: fmt.Appendf(fmt.Appendf(nil, `{"id":%d,`, a.lastID), format, args...)}
+	text := fmt.Appendf(nil, `{"id":%d,`, a.lastID)
+	if len(a.unanswered) > 0 && a.world.chance(0.2) {
+		text = fmt.Appendf(text, `"answered":%d,`, a.unanswered[0].id-1)
+	}
+	return &request{id: a.lastID, text: fmt.Appendf(text, format, args...)}
 }
 
 func (a *agent) send(r *request) {

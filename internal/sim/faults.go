@@ -20,7 +20,7 @@ type nemesis struct {
 var faults = []func(*nemesis, *replica){
 	(*nemesis).crash, (*nemesis).crash, (*nemesis).blackout, (*nemesis).stop, (*nemesis).freeze,
 	(*nemesis).split, (*nemesis).cutOff, (*nemesis).cutLinks, (*nemesis).spoilNetwork, (*nemesis).delay, (*nemesis).breakMulticast,
-	(*nemesis).jumpClock, (*nemesis).slowDisk, (*nemesis).failSync, (*nemesis).fillDisk, (*nemesis).rot, (*nemesis).wipe,
+	(*nemesis).jumpClock, (*nemesis).slowDisk, (*nemesis).hangService, (*nemesis).failSync, (*nemesis).fillDisk, (*nemesis).rot, (*nemesis).wipe,
 	(*nemesis).changeRoster, (*nemesis).harmGateway, (*nemesis).moveAgent, (*nemesis).mislead, (*nemesis).layAmbush, (*nemesis).layAmbush,
 }
 
@@ -110,6 +110,12 @@ func (n *nemesis) slowDisk(r *replica) {
 	r.syncTime, r.diskHung = n.spell()/4, n.chance(0.3)
 	n.note("%s's disk is slow: %v (hung: %v)", r.name, r.syncTime, r.diskHung)
 	n.later(func() { r.syncTime, r.diskHung = n.syncTime, false })
+}
+
+func (n *nemesis) hangService(r *replica) {
+	n.note("%s's service hangs", r.name)
+	r.serviceHung = true
+	n.after(2*n.spell(), func() { r.serviceHung = false })
 }
 
 func (n *nemesis) failSync(r *replica) {

@@ -86,7 +86,7 @@ func (h *history) observe(r *replica) {
 		h.checkDurable(r, commit)
 	}
 	for _, d := range log.State().Diagnoses {
-		if accused := h.world.replicas[d.Name[0]-'a']; d.Fault.Reason != wire.DamagedDisk && !accused.hasLied {
+		if accused := h.world.replicas[d.Name[0]-'a']; d.Fault.Reason <= wire.WrongState && !accused.hasLied {
 			h.world.fail("diagnosis", "%s is accused of %v, and has done nothing wrong", d.Name, d.Fault.Reason)
 		}
 	}

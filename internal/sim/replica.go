@@ -32,12 +32,13 @@ type replica struct {
 	rosters int // how many of raft's rosters this identity has learnt
 
 	// Faults.
-	syncTime   time.Duration
-	diskHung   bool
-	unresolved bool // its name has no address
-	rotten     bool // bits were flipped, which may yet cost it its identity
-	lie        lie
-	hasLied    bool
+	syncTime    time.Duration
+	diskHung    bool
+	serviceHung bool
+	unresolved  bool // its name has no address
+	rotten      bool // bits were flipped, which may yet cost it its identity
+	lie         lie
+	hasLied     bool
 }
 
 type job struct {
@@ -169,7 +170,7 @@ func (r *replica) schedule(j *job, delay time.Duration, onLog bool) {
 	r.running = append(r.running, j)
 	var run func()
 	run = func() {
-		if r.diskHung {
+		if r.diskHung || r.serviceHung && !onLog {
 			r.after(10*time.Millisecond, run)
 			return
 		}

@@ -72,7 +72,7 @@ func (w *world) heal() {
 	w.note("all is healed")
 	w.net.heal()
 	for _, r := range w.replicas {
-		r.syncTime, r.diskHung, r.lie, r.unresolved = w.syncTime, false, honest, false
+		r.syncTime, r.diskHung, r.serviceHung, r.lie, r.unresolved = w.syncTime, false, false, honest, false
 		r.disk.Heal()
 		r.disk.SetCapacity(0)
 		r.resume()

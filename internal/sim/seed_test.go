@@ -14,8 +14,10 @@ var (
 	seeds    = flag.Uint64("seeds", 100, "how many seeds to run")
 	from     = flag.Uint64("from", 1, "the first seed")
 	duration = flag.Duration("for", 0, "run seeds for this long instead, fresh ones unless -from is given")
-	trace    = flag.Bool("trace", false, "print the faults and the replicas' logs")
+	trace    = flag.Bool("story", false, "print the faults and the replicas' logs")
 	failures = flag.Int("failures", 1, "stop after this many seeds have failed")
+
+	scenarioSeeds = flag.Uint64("scenario-seeds", 1, "how many seeds to run each scripted case with")
 )
 
 func traceWriter() io.Writer {
@@ -38,7 +40,7 @@ func TestSeeds(t *testing.T) {
 	for ; more(seed) && failed < *failures; seed++ {
 		if err := Run(seed, traceWriter()); err != nil {
 			failed++
-			t.Errorf("%v\nreplay: go test ./internal/sim -run TestSeeds -from %d -seeds 1 -trace", err, seed)
+			t.Errorf("%v\nreplay: go test ./internal/sim -run TestSeeds -from %d -seeds 1 -story", err, seed)
 		}
 	}
 	t.Logf("%d seeds from %d in %v", seed-first, first, time.Since(began).Round(time.Second))

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/hub"
@@ -186,6 +187,9 @@ func (h logHandler) WithGroup(string) slog.Handler            { return h }
 
 func (h logHandler) Handle(_ context.Context, r slog.Record) error {
 	h.world.logged[r.Message]++
+	if strings.HasPrefix(r.Message, "refusing a base") {
+		h.world.fail("agreement", "%s is %s", h.name, r.Message)
+	}
 	if h.world.trace != nil {
 		line := h.name + ": " + r.Message
 		r.Attrs(func(a slog.Attr) bool {

@@ -17,23 +17,24 @@ var ErrBadCopy = errors.New("the donor's copy is damaged")
 // replica lacks, and keeps what it has across donors, newer snapshots and restarts.
 type Refill struct {
 	store  *Store
-	intact map[service.StoredFile]bool
+	intact map[string]service.StoredFile
 }
 
 // Refill starts or resumes a refill. The service must no longer change its files.
-func (s *Store) Refill() *Refill { return &Refill{store: s, intact: map[service.StoredFile]bool{}} }
+func (s *Store) Refill() *Refill { return &Refill{store: s, intact: map[string]service.StoredFile{}} }
 
 // Next returns the next part to fetch, or false when all files are here.
 func (r *Refill) Next(target *Snapshot) (subject wire.Subject, more bool, err error) {
 	for _, file := range target.Files {
-		if r.intact[file] {
+		if r.intact[file.Name] == file {
 			continue
 		}
+		delete(r.intact, file.Name) // Another length of it is about to be disturbed.
 		have, whole, err := r.examine(file)
 		if err != nil || !whole {
 			return wire.Subject{Kind: wire.FilePart, Name: file.Name, Offset: have}, true, err
 		}
-		r.intact[file] = true
+		r.intact[file.Name] = file
 	}
 	return wire.Subject{}, false, nil
 }

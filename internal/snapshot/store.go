@@ -84,6 +84,9 @@ func (s *Store) Index() wire.Index {
 	return s.voted.Verdict.Index
 }
 
+// Size is the bytes of the voted snapshot, without the files.
+func (s *Store) Size() int { return len(s.encoded) }
+
 // Part returns the blob for a peer's fetch of the snapshot or one of its files, or nil.
 func (s *Store) Part(subject wire.Subject) []byte {
 	if s.voted == nil {

@@ -61,5 +61,5 @@ func (p *Peak) Observe(now, delay time.Duration) {
 
 // Value is the peak as it stands.
 func (p *Peak) Value(now time.Duration) time.Duration {
-	return p.value >> min((now-p.since)/peakHalfLife, 62)
+	return p.value >> min(max(now-p.since, 0)/peakHalfLife, 62)
 }

@@ -1,8 +1,12 @@
 package transfer
 
 import (
+	"encoding/binary"
 	"maps"
+	"slices"
 	"time"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/groupserver/groupserver/internal/link"
 	"github.com/groupserver/groupserver/internal/stream"
@@ -34,6 +38,24 @@ type blob []byte
 
 func (b blob) Slice(start, end uint64) []byte { return b[start:end] }
 
+// seal adds a checksum. A donor that has to read a subject again may find other
+// bytes, and the fetcher must not splice the two.
+func seal(found []byte) blob {
+	if len(found) == 0 {
+		return nil
+	}
+	return wire.AppendFixed(slices.Clip(found), xxhash.Sum64(found))
+}
+
+// unseal returns nil if the checksum is wrong.
+func unseal(sealed []byte) []byte {
+	end := len(sealed) - 8
+	if end < 0 || binary.LittleEndian.Uint64(sealed[end:]) != xxhash.Sum64(sealed[:end]) {
+		return nil
+	}
+	return sealed[:end]
+}
+
 // NewDonor returns a donor that finds its blobs with read.
 func NewDonor(l link.Link, read Read) *Donor {
 	return &Donor{link: l, read: read, gifts: map[wire.ReplicaID]*gift{}}
@@ -52,7 +74,7 @@ func (d *Donor) Receive(now time.Duration, from wire.Replica, m *wire.Fetch) {
 		g = &gift{serial: m.Serial, reading: true, wanted: m.Spans, askedAt: now}
 		d.gifts[from.ID] = g
 		d.read(m.Subject, func(found []byte) {
-			g.blob, g.reading = found, false
+			g.blob, g.reading = seal(found), false
 			d.send(from, g)
 		})
 	}

@@ -12,8 +12,10 @@ import (
 )
 
 const (
-	// BlobSize is what a replica asks for at a time.
-	BlobSize = 1 << 20
+	// BlobSize is the most that a replica asks for at a time. A slow link gets smaller
+	// blobs, so that a failure loses little.
+	BlobSize       = 1 << 20
+	windowsPerBlob = 16
 
 	minWindow  = 8 * wire.MaxChunk
 	firstRetry = 10 * time.Millisecond
@@ -25,6 +27,7 @@ const (
 // Result is a blob, or the reason for having none.
 type Result struct {
 	Blob    []byte // nil on failure
+	Short   bool   // it is far below the size asked for, so the donor had no more
 	Refused bool   // the donor answered that it does not have the subject
 }
 
@@ -49,6 +52,9 @@ type fetch struct {
 	heardAt  time.Duration
 	askedAt  time.Duration
 	silences int
+
+	unanswered   bool // no piece has come since firstAskedAt
+	firstAskedAt time.Duration
 }
 
 // NewFetcher takes a serial that no earlier life of this replica has used, and the bytes that its socket can hold.
@@ -59,7 +65,7 @@ func NewFetcher(l link.Link, serial uint64, capacity int) *Fetcher {
 // Start begins a fetch, in place of any other. Done is called unless the fetch is cancelled.
 func (f *Fetcher) Start(now time.Duration, donor wire.Replica, subject wire.Subject, done func(now time.Duration, r Result)) {
 	f.serial++
-	subject.Limit = BlobSize
+	subject.Limit = min(windowsPerBlob*f.window, BlobSize)
 	f.fetch = &fetch{donor: donor, subject: subject, done: done, size: wire.MaxBlob, heardAt: now}
 	f.ask(now)
 }
@@ -72,28 +78,38 @@ func (f *Fetcher) Busy() bool { return f.fetch != nil }
 
 func (f *Fetcher) ask(now time.Duration) {
 	spans := f.inbox.Missing(min(f.size, f.inbox.Whole()+uint64(f.window)))
+	if !f.unanswered {
+		f.unanswered, f.firstAskedAt = true, now
+	}
 	f.roundEnd, f.askedAt = spans[len(spans)-1].End, now
 	f.link.ToReplica(f.donor, &wire.Fetch{Serial: f.serial, Subject: f.subject, Spans: spans})
 }
 
 // Receive takes a piece.
 func (f *Fetcher) Receive(now time.Duration, from wire.ReplicaID, m *wire.Piece) {
-	if f.fetch == nil || from != f.donor.ID || m.Serial != f.serial {
+	if f.fetch == nil || from != f.donor.ID {
+		return
+	}
+	if m.Serial != f.serial {
+		f.askedAt = now // The link is still busy, and asking again would only queue more behind this.
 		return
 	}
 	if m.Size == 0 {
 		f.finish(now, Result{Refused: true})
 		return
 	}
-	if f.heardAt <= f.askedAt {
-		f.gap.Observe(now, min(now-f.heardAt, maxRetry)/2)
+	if f.unanswered {
+		f.gap.Observe(now, min(now-f.firstAskedAt, maxRetry))
 	}
-	f.size, f.heardAt, f.silences = uint64(m.Size), now, 0
+	f.size, f.heardAt, f.silences, f.unanswered = uint64(m.Size), now, 0, false
+	if f.inbox.WholeFrom(m.Offset) >= m.Offset+uint64(len(m.Bytes)) {
+		return // A duplicate ends no round, or each would breed more.
+	}
 	f.inbox.Put(m.Offset, m.Bytes)
 	roundEnd := min(f.roundEnd, f.size)
 	switch {
 	case f.inbox.Whole() >= f.size:
-		f.finish(now, Result{Blob: f.inbox.Slice(0, f.size)})
+		f.finish(now, Result{Blob: unseal(f.inbox.Slice(0, f.size)), Short: int(f.size) < f.subject.Limit/2})
 	case f.inbox.Whole() >= roundEnd:
 		f.window = min(f.window+f.window/2, f.maxWindow)
 		f.ask(now)
@@ -119,7 +135,7 @@ func (f *Fetcher) Deadline() time.Duration {
 		return timing.Never
 	}
 	last := max(f.heardAt, f.askedAt)
-	return last + timing.Doubled(max(firstRetry, 3*f.gap.Value(last)), f.silences, maxRetry)
+	return last + timing.Doubled(max(firstRetry, 2*f.gap.Value(last)), f.silences, maxRetry)
 }
 
 // Advance asks again, or gives up, when the donor is silent.

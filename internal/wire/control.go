@@ -62,10 +62,11 @@ const (
 	WrongOutput Reason = iota + 1
 	WrongState
 	DamagedDisk
+	Silent
 )
 
 func (r Reason) String() string {
-	return [...]string{"", "wrong_output", "wrong_state", "damaged_disk"}[r]
+	return [...]string{"", "wrong_output", "wrong_state", "damaged_disk", "silent"}[r]
 }
 
 // Fault is a replica's failure, and the position by which it had shown.
@@ -79,7 +80,7 @@ func (f Fault) Append(b []byte) []byte { return AppendUint(AppendUint(b, f.Reaso
 
 // ReadFault reads what Fault.Append wrote.
 func ReadFault(r *Reader) Fault {
-	return Fault{Reason(r.UpTo(uint64(DamagedDisk))), uint64(r.Int())}
+	return Fault{Reason(r.UpTo(uint64(Silent))), uint64(r.Int())}
 }
 
 func (c *Control) appendTo(b []byte) []byte {

@@ -129,10 +129,12 @@ func (t *Token) readFrom(r *Reader) {
 	})
 	r.Require(len(t.Seats) > 0)
 	t.Verdict = readVerdict(r)
+	var cast [128]bool // One ballot for each seat and topic.
 	t.Ballots = ReadList(r, MaxBallots, func(r *Reader) Ballot {
 		packed := uint8(r.UpTo(127))
 		v := Ballot{packed >> 4, Topic(packed & 15), readVerdict(r)}
-		r.Require(int(v.Seat) < len(t.Seats) && v.Topic <= TopicState)
+		r.Require(int(v.Seat) < len(t.Seats) && v.Topic <= TopicState && !cast[packed])
+		cast[packed] = true
 		return v
 	})
 	t.Unacked = ReadList(r, MaxUnacked, func(r *Reader) Unacked {

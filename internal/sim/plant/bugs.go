@@ -1,0 +1,59 @@
+package main
+
+// edit replaces one piece of a source file.
+type edit struct{ file, old, new string }
+
+type bug struct {
+	name  string
+	edits []edit
+}
+
+var bugs = []bug{
+	{"a regenerated token keeps its acknowledgements", []edit{
+		{"tokenring/watch.go", "t.Seats[i].Acked = t.Commit", "_ = i"},
+	}},
+	{"a record commits on a majority of the view", []edit{
+		{"tokenring/turn.go", "	r.cfg.Log.CommitTo(commit)\n", `
+			var acks []wire.Index
+			for _, seat := range t.Seats {
+				acks = append(acks, seat.Acked)
+			}
+			slices.Sort(acks)
+			r.cfg.Log.CommitTo(max(commit, min(r.stored, acks[(len(acks)-1)/2])))
+		`},
+	}},
+	{"a promise is not synced", []edit{
+		{"recovery/participant.go", "m.promise.epoch = msg.Epoch\n		m.cfg.Log.SavePromise(m.promise.encode(),", "m.promise.epoch = msg.Epoch\n		m.cfg.Log.SavePromise(nil,"},
+	}},
+	{"a view is installed before the log equals the base", []edit{
+		{"recovery/participant.go", "		m.equalize(now, msg, m.cfg.Log.Commit()+1)\n", "		m.install(view)\n		m.equalize(now, msg, m.cfg.Log.Commit()+1)\n"},
+	}},
+	{"the longest log wins, whatever its epoch", []edit{
+		{"recovery/initiator.go", "order > 0 || order == 0 && a.End.Index > best.End.Index", "a.End.Index > best.End.Index || a.End.Index == best.End.Index && order > 0"},
+	}},
+	{"a restarted replica resumes its view", []edit{
+		{"recovery/machine.go", "	return &Machine{\n		cfg: cfg, promise: p, phase: outside,", `
+			resumed := outside
+			if p.view.Epoch == p.epoch && p.view.Seat(cfg.Self.ID) >= 0 {
+				resumed = installed
+				cfg.Host.Enter(now, p.view)
+			}
+			return &Machine{
+				cfg: cfg, promise: p, phase: resumed, giveUpAt: now + initiatorSilence,`},
+	}},
+	{"a majority is counted against the previous view, not the roster", []edit{
+		{"recovery/initiator.go", "m.View().Roster.HasMajority(rest)", "2*len(rest) > len(m.View().Members)"},
+		{"recovery/initiator.go", "!base.Installed.Roster.HasMajority(p.Members)", "!(wire.Roster{Replicas: base.Installed.Members}).HasMajority(p.Members) && !base.Installed.Roster.HasMajority(p.Members)"},
+		{"internal/wire/recovery.go", "r.Require(m.View.Roster.HasMajority(m.View.Members))", ""},
+		{"voting/voter.go", "shared[len(shared)-v.view.Roster.Majority()]", "shared[max(0, len(shared)-v.view.Roster.Majority())]"},
+	}},
+	{"a record is acknowledged before its sync", []edit{
+		{"tokenring/turn.go", "min(r.stored, r.cfg.Log.Durable(), t.End())", "min(r.stored, t.End())"},
+	}},
+	{"a roster step does not wait for the one before", []edit{
+		{"recovery/initiator.go", "p.settled != nil && p.settled.Epoch == base.Epoch && ", ""},
+	}},
+	{"a wiped disk keeps its identity", []edit{
+		{"internal/datadir/datadir.go", "func Open(fsys disk.FS, cfg Config) (*Dir, error) {", "func Open(fsys disk.FS, cfg Config) (*Dir, error) {\ncfg.NewID = func() uint64 { return uint64(cfg.Name[0]) }"},
+	}},
+}
