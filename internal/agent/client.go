@@ -19,7 +19,7 @@ type Config struct {
 // Client is one session with a group. Its methods may be called concurrently.
 type Client struct {
 	config Config
-	events chan Event
+	events chan delivery
 	life   context.Context // Ends with the reason why the client stopped.
 	stop   context.CancelCauseFunc
 	ended  chan struct{}
@@ -34,6 +34,12 @@ type Client struct {
 	leaving bool
 }
 
+// delivery is one result of Next.
+type delivery struct {
+	event Event
+	err   error
+}
+
 // Dial opens a session. It tries each endpoint once, so that a wrong address is
 // reported at once; from then on the client reconnects until it is closed.
 func Dial(ctx context.Context, config Config) (*Client, error) {
@@ -43,7 +49,7 @@ func Dial(ctx context.Context, config Config) (*Client, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	c := &Client{config: config, events: make(chan Event, maxQueuedEvents), ended: make(chan struct{})}
+	c := &Client{config: config, events: make(chan delivery, maxQueuedEvents), ended: make(chan struct{})}
 	c.changed = sync.NewCond(&c.mu)
 	var failures []error
 	for c.endpoint = range config.Endpoints {
@@ -90,13 +96,14 @@ func (c *Client) Subscribe(ctx context.Context, channel string, after *uint64) (
 
 // Next returns the next event or gap of any subscription. A caller that
 // subscribes must keep calling it, because answers queue behind events.
+// The error channel_deleted ends only the subscription that the Event names.
 func (c *Client) Next(ctx context.Context) (Event, error) {
 	select {
-	case event, ok := <-c.events:
+	case next, ok := <-c.events:
 		if !ok {
 			return Event{}, context.Cause(c.life)
 		}
-		return event, nil
+		return next.event, next.err
 	case <-ctx.Done():
 		return Event{}, context.Cause(ctx)
 	}

@@ -135,6 +135,7 @@ func subscribe(t *testing.T, c *Client, s *script) {
 func TestUnansweredRequestsMoveToTheNextGateway(t *testing.T) {
 	for name, fail := range map[string]func(*script){
 		"connection lost": func(s *script) { s.conn.Close() },
+		"unavailable":     func(s *script) { s.send(`{"op":"error","code":"unavailable","message":"stopping"}`) },
 		"timeout":         func(s *script) { s.send(`{"op":"error","id":2,"code":"timeout","message":"no majority"}`) },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -182,6 +183,22 @@ func TestSubscriptionResumesBehindWhatWasSeen(t *testing.T) {
 	if _, err := c.Next(t.Context()); codeOf(err) != "bad_offset" {
 		t.Fatalf("a refused renewal gave %v", err)
 	}
+}
+
+func TestDeletedChannelEndsOnlyItsSubscription(t *testing.T) {
+	s := newScript(t)
+	c := dial(t, s)
+	subscribe(t, c, s)
+	s.send(`{"op":"error","channel":"news","code":"channel_deleted","message":"deleted"}`)
+	if got, err := c.Next(t.Context()); codeOf(err) != codeChannelDeleted || got.Channel != "news" {
+		t.Fatalf("got %q, error %v", got.Frame, err)
+	}
+	s.conn.Close()
+	s.resume(2)
+	publish(t, c, "1")
+	s.expect(`{"id":2,"answered":1,"op":"publish","channel":"news","data":1}`)
+	publish(t, c, "2")
+	s.expect(`{"id":3,"answered":1,"op":"publish","channel":"news","data":2}`)
 }
 
 func TestExpiredSessionIsReplacedOnlyIfNothingIsInDoubt(t *testing.T) {

@@ -58,7 +58,7 @@ func (c *Client) final(failure error) error {
 	switch code := codeOf(failure); {
 	case c.leaving || c.life.Err() != nil:
 		return ErrClosed
-	case code == "" || code == codeTimeout:
+	case code == "" || code == codeTimeout || code == codeUnavailable:
 		return nil
 	case code != codeSessionExpired:
 		return failure
@@ -137,16 +137,16 @@ func (c *Client) serve(conn *websocket.Conn) error {
 
 func (c *Client) receive(in *inbound) (err error) {
 	switch {
-	case in.Op == "event" || in.Op == "gap":
+	case in.Op == "event" || in.Op == "gap" || in.Code == codeChannelDeleted:
 		c.mu.Lock()
 		c.session.saw(in)
 		c.mu.Unlock()
 		select {
-		case c.events <- in.Event:
+		case c.events <- delivery{in.Event, in.err()}:
 		case <-c.life.Done():
 			return ErrClosed
 		}
-	case in.Op == "error" && (in.ID == 0 || in.Code == codeTimeout || in.Code == codeSessionExpired):
+	case in.Op == "error" && (in.ID == 0 || in.Code == codeTimeout || in.Code == codeUnavailable || in.Code == codeSessionExpired):
 		// After a timeout the request goes again on a new connection, since
 		// this gateway may be the one that is cut off from the majority.
 		return in.err()

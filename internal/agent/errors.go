@@ -11,9 +11,11 @@ var ErrNotListening = errors.New("nothing is listening")
 // The error codes that the client acts on or gives itself.
 const (
 	codeBadRequest     = "bad_request"
+	codeChannelDeleted = "channel_deleted"
 	codeSessionExpired = "session_expired"
 	codeTimeout        = "timeout"
 	codeTooLarge       = "too_large"
+	codeUnavailable    = "unavailable"
 )
 
 // Error is an error frame or an HTTP refusal.

@@ -168,8 +168,11 @@ func (s *session) settleSubscription(sub *subscription, in *inbound) error {
 	return nil
 }
 
-// saw notes how far a channel has been read.
+// saw notes how far a channel has been read, or that it is gone.
 func (s *session) saw(in *inbound) {
+	if in.Code == codeChannelDeleted {
+		s.subscriptions = slices.DeleteFunc(s.subscriptions, func(sub *subscription) bool { return sub.channel == in.Channel })
+	}
 	for _, sub := range s.subscriptions {
 		if sub.channel == in.Channel {
 			*sub.after = max(in.Offset, in.Last)
