@@ -1,0 +1,201 @@
+//go:build unix
+
+package e2e
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"net"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/testenv"
+)
+
+// socket is a bare connection, for tests that must see each frame.
+type socket struct {
+	t    *testing.T
+	conn *websocket.Conn
+}
+
+type reply struct {
+	Op, Code   string
+	ID, Offset uint64
+}
+
+func openSocket(t *testing.T, n *node) socket {
+	t.Helper()
+	conn, _, err := new(websocket.Dialer).DialContext(patient(t), n.url()+"/v1/ws", nil)
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	s := socket{t, conn}
+	s.send(`{"op":"hello","agent":"bare"}`)
+	s.expect(reply{Op: "welcome"})
+	return s
+}
+
+func (s socket) send(frame string) {
+	s.t.Helper()
+	must(s.t, s.conn.WriteMessage(websocket.TextMessage, []byte(frame)))
+}
+
+func (s socket) expect(want reply) {
+	s.t.Helper()
+	must(s.t, s.conn.SetReadDeadline(time.Now().Add(patience)))
+	var got reply
+	if must(s.t, s.conn.ReadJSON(&got)); got != want {
+		s.t.Fatalf("got %+v, want %+v", got, want)
+	}
+}
+
+// subData runs sub over a channel's first events, and returns the data on each line.
+func subData(t *testing.T, url, channel string, count int) (data []string) {
+	t.Helper()
+	for line := range strings.Lines(cli(t, "", "sub", channel, "--after", "0", "--count", fmt.Sprint(count), "--url", url)) {
+		var event agent.Event
+		must(t, json.Unmarshal([]byte(line), &event))
+		data = append(data, string(event.Data))
+	}
+	return data
+}
+
+func expectData(t *testing.T, url, channel string, want ...string) {
+	t.Helper()
+	if got, want := strings.Join(subData(t, url, channel, len(want)), "\n"), strings.Join(want, "\n"); got != want {
+		t.Fatalf("%s holds:\n%.500s\nwant:\n%.500s", channel, got, want)
+	}
+}
+
+func TestClients(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 3, onLoopback(localhost))
+	for name, test := range map[string]func(*testing.T, *group){
+		"U1 line breaks":     testLineBreaks,
+		"U4 piped lines":     testPipedLines,
+		"many piped lines":   testManyPipedLines,
+		"largest messages":   testLargestMessages,
+		"refusals":           testRefusals,
+		"malformed frames":   testMalformedFrames,
+		"status":             testStatus,
+		"python3-websockets": testPython,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, g) })
+	}
+}
+
+func testLineBreaks(t *testing.T, g *group) {
+	const indented = "{\r\n  \"text\": \"a b\"\n}"
+	cli(t, "", "pub", "indented", indented, "--url", g.front.url())
+	expectData(t, g.front.url(), "indented", `{"text":"a b"}`)
+	if got := history(t, &g.front, "indented")[0].Data; string(got) != indented {
+		t.Errorf("a WebSocket client got %q, not the bytes published", got)
+	}
+}
+
+func testPipedLines(t *testing.T, g *group) {
+	long := strings.Repeat("x", 100_000)
+	if offsets := cli(t, long+"\n[2]", "pub", "piped", "--url", g.front.url()); offsets != "1\n2\n" {
+		t.Errorf("pub printed %q", offsets)
+	}
+	expectData(t, g.front.url(), "piped", `"`+long+`"`, "[2]")
+}
+
+func testManyPipedLines(t *testing.T, g *group) {
+	lines := make([]string, 5000) // Several times what a client may have under way.
+	for i := range lines {
+		lines[i] = fmt.Sprint(i)
+	}
+	failingOver := "ws://" + localhost.freeAddr(t) + "," + g.replicas[0].url()
+	cli(t, strings.Join(lines, "\n")+"\n", "pub", "many", "--url", failingOver)
+	expectData(t, g.replicas[1].url(), "many", lines...)
+}
+
+func testLargestMessages(t *testing.T, g *group) {
+	client := dial(t, &g.front)
+	var sent [][]byte
+	var calls []*agent.Call
+	for i := range 3 {
+		data := []byte(`"`)
+		for len(data) < agent.MaxData {
+			data = fmt.Appendf(data, "%d:%d ", i, len(data)) // No two stretches alike, so misplaced pieces show.
+		}
+		data = append(data[:agent.MaxData-1], '"')
+		call, err := client.Publish(patient(t), "large", data)
+		must(t, err)
+		sent, calls = append(sent, data), append(calls, call)
+	}
+	for _, call := range calls {
+		_, err := call.Wait(patient(t))
+		must(t, err)
+	}
+	for _, n := range g.gateways() {
+		events := history(t, n, "large")
+		for i, data := range sent {
+			if len(events) != len(sent) || !bytes.Equal(events[i].Data, data) {
+				t.Fatalf("%s has %d events, and not message %d as sent", n.name, len(events), i+1)
+			}
+		}
+	}
+}
+
+func testRefusals(t *testing.T, g *group) {
+	cliFails(t, []string{"pub", "no spaces", "1", "--url", g.front.url()}, 1, "bad_request")
+	cliFails(t, []string{"sub", "empty", "--after", "5", "--url", g.front.url()}, 1, "bad_offset")
+}
+
+func testMalformedFrames(t *testing.T, g *group) {
+	s := openSocket(t, &g.front)
+	s.send(`{"op":`)
+	s.expect(reply{Op: "error", Code: "bad_request"})
+	s.send(`{"op":"dance","id":1}`)
+	s.expect(reply{Op: "error", ID: 1, Code: "unknown_op"})
+	s.send(`{"op":"publish","id":2,"channel":"alive","data":1}`)
+	s.expect(reply{Op: "ok", ID: 2, Offset: 1})
+}
+
+func testStatus(t *testing.T, g *group) {
+	var status agent.Status
+	must(t, json.Unmarshal([]byte(cli(t, "", "status", "--json", "--wait", patience.String(), "--url", g.front.url())), &status))
+	if !status.Whole() || status.Transport != "unicast" {
+		t.Errorf("got status %+v", status)
+	}
+	table := cli(t, "", "status", "--url", g.front.url())
+	for _, r := range g.replicas {
+		if !strings.Contains(table, r.addr) {
+			t.Errorf("status lacks the address of %s:\n%s", r.name, table)
+		}
+	}
+}
+
+func testPython(t *testing.T, g *group) {
+	for _, python := range []string{"/usr/bin/python3", "python3"} {
+		if exec.Command(python, "-c", "import websockets").Run() == nil {
+			cmd := command(python, "testdata/pubsub.py", g.replicas[0].url()+"/v1/ws", g.front.url()+"/v1/ws")
+			cmd.Env = append(cmd.Env, "no_proxy=*")
+			localhost.startBrief(t, "python", cmd).succeed()
+			expectData(t, g.front.url(), "python", `{"text": "hi"}`)
+			return
+		}
+	}
+	testenv.Missing(t, "no Python with the websockets module (Debian: python3-websockets)")
+}
+
+func TestU7IPv6Loopback(t *testing.T) {
+	t.Parallel()
+	probe, err := net.ListenPacket("udp", "[::1]:0")
+	if err != nil {
+		testenv.Missing(t, fmt.Sprintf("no IPv6 loopback: %v", err))
+	}
+	probe.Close()
+	g := startGroup(t, 3, onLoopback(loopback("::1")))
+	cli(t, "", "pub", "news", "1", "--url", g.front.url())
+	g.kill(g.replicas[0])
+	cli(t, "", "pub", "news", "2", "--url", g.replicas[1].url())
+	expectData(t, g.replicas[2].url(), "news", "1", "2")
+}

@@ -1,0 +1,179 @@
+//go:build unix
+
+package e2e
+
+import (
+	"net/http"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/groupserver/groupserver/internal/agent"
+)
+
+// network is where a group runs.
+type network struct {
+	newHost func() *host
+	flags   []string // For every replica and gateway.
+}
+
+func onLoopback(h *host) network { return network{newHost: func() *host { return h }} }
+
+// node is a process with a gateway: a replica, or the gateway that stands alone.
+type node struct {
+	*process // Its latest run.
+	host     *host
+	listen   string
+}
+
+func (n *node) url() string { return "ws://" + n.listen }
+
+type replica struct {
+	node
+	name, addr, dir string
+}
+
+// group is replicas, each with a gateway of its own, and one more gateway in front.
+type group struct {
+	t        *testing.T
+	network  network
+	replicas []*replica
+	front    node
+}
+
+// startGroup founds a group, and returns once it is whole.
+func startGroup(t *testing.T, size int, on network) *group {
+	t.Helper()
+	g := &group{t: t, network: on}
+	for i := range size {
+		g.addReplica(string(rune('a' + i)))
+	}
+	g.front = g.newNode()
+	g.serve(g.replicas...)
+	g.startFront()
+	g.awaitWhole()
+	return g
+}
+
+func (g *group) newNode() node {
+	h := g.network.newHost()
+	return node{host: h, listen: h.freeAddr(g.t)}
+}
+
+// addReplica makes a place for a replica, and starts nothing.
+func (g *group) addReplica(name string) *replica {
+	r := &replica{node: g.newNode(), name: name, dir: filepath.Join(g.t.TempDir(), name)}
+	r.addr = r.host.freeAddr(g.t)
+	g.replicas = append(g.replicas, r)
+	return r
+}
+
+func (g *group) peers() string {
+	var entries []string
+	for _, r := range g.replicas {
+		entries = append(entries, r.name+"="+r.addr)
+	}
+	return strings.Join(entries, ",")
+}
+
+func (g *group) startNode(n *node, name string, args ...string) {
+	g.t.Helper()
+	args = slices.Concat(args, []string{"--peers", g.peers(), "--listen", n.listen}, g.network.flags)
+	n.process = n.host.start(g.t, name, command(binary(g.t), args...))
+}
+
+func (g *group) startFront() { g.startNode(&g.front, "gateway", "gateway") }
+
+func (g *group) serve(replicas ...*replica) {
+	for _, r := range replicas {
+		g.serveWith(r)
+	}
+}
+
+func (g *group) serveWith(r *replica, flags ...string) {
+	g.startNode(&r.node, "replica "+r.name, append([]string{"serve", "--name", r.name, "--data", r.dir}, flags...)...)
+}
+
+// kill ends the replicas at the same moment.
+func (g *group) kill(replicas ...*replica) {
+	for _, r := range replicas {
+		r.signal(syscall.SIGKILL)
+	}
+	for _, r := range replicas {
+		r.wait()
+	}
+}
+
+// gateways lists the front, and then each replica's own.
+func (g *group) gateways() []*node {
+	nodes := []*node{&g.front}
+	for _, r := range g.replicas {
+		nodes = append(nodes, &r.node)
+	}
+	return nodes
+}
+
+func endpoints(t *testing.T, nodes ...*node) agent.Endpoints {
+	t.Helper()
+	var urls []string
+	for _, n := range nodes {
+		urls = append(urls, n.url())
+	}
+	parsed, err := agent.ParseEndpoints(urls...)
+	must(t, err)
+	return parsed
+}
+
+// dial opens a session on the first of the gateways, and fails over to the others.
+func dial(t *testing.T, nodes ...*node) *agent.Client {
+	t.Helper()
+	client, err := agent.Dial(patient(t), agent.Config{Endpoints: endpoints(t, nodes...)})
+	must(t, err)
+	t.Cleanup(client.Close)
+	return client
+}
+
+// awaitStatus returns the first status from a gateway that accept takes.
+func (g *group) awaitStatus(n *node, wanted string, accept func(agent.Status) bool) (status agent.Status) {
+	g.t.Helper()
+	await(g.t, func() (err error) {
+		if status, err = endpoints(g.t, n).Status(g.t.Context()); err != nil {
+			return err
+		}
+		return unless(accept(status), "want %s, but %s says %s", wanted, n.name, status.JSON)
+	})
+	return status
+}
+
+// awaitWhole waits until every gateway serves, and sees every replica active.
+func (g *group) awaitWhole() {
+	g.t.Helper()
+	for _, n := range g.gateways() {
+		g.awaitStatus(n, "all replicas active", func(s agent.Status) bool { return s.Whole() && len(s.Replicas) == len(g.replicas) })
+	}
+}
+
+// awaitOut waits until the group serves without the replicas, so that a later "active" is about their next life.
+func (g *group) awaitOut(replicas ...*replica) {
+	g.t.Helper()
+	for _, r := range replicas {
+		g.awaitStatus(&g.front, "service without "+r.name, func(s agent.Status) bool { return s.Serving && !s.Active(r.name) })
+	}
+}
+
+// web uses no proxy, whatever the environment says.
+var web = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}
+
+func (g *group) awaitHTTP(n *node, path string, code int) {
+	g.t.Helper()
+	await(g.t, func() error {
+		response, err := web.Get("http://" + n.listen + path)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		return unless(response.StatusCode == code, "%s of %s gives %s, want %d", path, n.name, response.Status, code)
+	})
+}

@@ -1,0 +1,121 @@
+//go:build unix
+
+package e2e
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+const (
+	// patience bounds every wait. It is only ever used up by a failing test.
+	patience     = time.Minute
+	pollInterval = 10 * time.Millisecond
+
+	// leastParallel tests run at a time even on few processors, since they mostly wait.
+	leastParallel = 5
+
+	// binaryVariable hands the binary to a test that runs again in a network namespace.
+	binaryVariable = "E2E_BINARY"
+	moduleRoot     = ".."
+)
+
+var buildDir string
+
+func TestMain(m *testing.M) {
+	err := flag.Set("test.parallel", strconv.Itoa(max(leastParallel, runtime.GOMAXPROCS(0))))
+	if err != nil {
+		panic(err)
+	}
+	m.Run() // It parses the command line, so a -parallel given there wins.
+	os.RemoveAll(buildDir)
+}
+
+var build = sync.OnceValues(func() (path string, err error) {
+	if path = os.Getenv(binaryVariable); path != "" {
+		return path, nil
+	}
+	if err = statSources(); err != nil {
+		return "", err
+	}
+	if buildDir, err = os.MkdirTemp("", "groupserver-e2e-"); err != nil {
+		return "", err
+	}
+	path = filepath.Join(buildDir, "groupserver")
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, buildFlags, []string{"./cmd/groupserver"})...)
+	cmd.Dir = moduleRoot
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build: %w\n%s", err, output)
+	}
+	return path, os.Setenv(binaryVariable, path)
+})
+
+// statSources makes go test's cache depend on the code under test, which this package does not import.
+func statSources() error {
+	return filepath.WalkDir(moduleRoot, func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+		case entry.IsDir() && path != moduleRoot && (entry.Name()[0] == '.' || entry.Name() == "groupserver-data"):
+			return fs.SkipDir
+		case strings.HasSuffix(path, ".go") || entry.Name() == "go.mod":
+			_, err = os.Stat(path)
+		}
+		return err
+	})
+}
+
+// binary returns the path of groupserver, built once for all tests.
+func binary(t *testing.T) string {
+	t.Helper()
+	path, err := build()
+	must(t, err)
+	return path
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// await polls until check passes. It gives up early once the test has failed in another way.
+func await(t *testing.T, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(pollInterval) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if t.Failed() || time.Now().After(deadline) {
+			t.Fatalf("gave up waiting: %v", err)
+		}
+	}
+}
+
+// unless returns an error when ok is false.
+func unless(ok bool, format string, args ...any) error {
+	if ok {
+		return nil
+	}
+	return fmt.Errorf(format, args...)
+}
+
+// patient returns a context for one step of a test.
+func patient(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}

@@ -1,0 +1,193 @@
+//go:build unix
+
+package e2e
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/settings"
+)
+
+const tailLines = 25
+
+// host is a place to run processes.
+type host struct {
+	ip string
+	// within calls f on a thread that is in the host's network namespace.
+	within func(f func())
+}
+
+func loopback(ip string) *host { return &host{ip: ip, within: func(f func()) { f() }} }
+
+var localhost = loopback("127.0.0.1")
+
+func (h *host) freeAddr(t *testing.T) (addr string) {
+	t.Helper()
+	var err error
+	h.within(func() { addr, err = dev.FreeAddr(h.ip) })
+	must(t, err)
+	return addr
+}
+
+// process is one run of a program. If it ends unasked, the test fails.
+type process struct {
+	t       *testing.T
+	name    string
+	cmd     *exec.Cmd
+	logPath string
+	mayExit atomic.Bool
+	exited  chan struct{}
+}
+
+// command prepares a program to run apart from the settings of whoever runs the tests.
+func command(program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(program, args...)
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, settings.Prefix) })
+	cmd.Env = append(cmd.Env, "GORACE=halt_on_error=1 atexit_sleep_ms=0")
+	cmd.SysProcAttr = processAttributes()
+	return cmd
+}
+
+// start runs a command that should last until it is stopped, or the test ends.
+func (h *host) start(t *testing.T, name string, cmd *exec.Cmd) *process {
+	t.Helper()
+	return h.launch(&process{t: t, name: name, cmd: cmd})
+}
+
+// startBrief runs a command that may end by itself.
+func (h *host) startBrief(t *testing.T, name string, cmd *exec.Cmd) *process {
+	t.Helper()
+	p := &process{t: t, name: name, cmd: cmd}
+	p.mayExit.Store(true)
+	return h.launch(p)
+}
+
+func (h *host) launch(p *process) *process {
+	t := p.t
+	t.Helper()
+	p.logPath, p.exited = filepath.Join(t.TempDir(), "log"), make(chan struct{})
+	log, err := os.Create(p.logPath)
+	must(t, err)
+	defer log.Close()
+	if p.cmd.Stderr = log; p.cmd.Stdout == nil {
+		p.cmd.Stdout = log
+	}
+	h.within(func() { err = p.cmd.Start() })
+	must(t, err)
+	go func() {
+		defer close(p.exited)
+		_ = p.cmd.Wait() // ProcessState says the same.
+		if !p.mayExit.Load() {
+			t.Errorf("%s ended by itself: %v", p.name, p.cmd.ProcessState)
+		}
+	}()
+	t.Cleanup(p.finish)
+	return p
+}
+
+func (p *process) running() bool {
+	select {
+	case <-p.exited:
+		return false
+	default:
+		return true
+	}
+}
+
+// signal reaches the process alone, not its children.
+func (p *process) signal(s syscall.Signal) {
+	p.t.Helper()
+	if s == syscall.SIGKILL || s == syscall.SIGTERM {
+		p.mayExit.Store(true)
+	}
+	if err := p.cmd.Process.Signal(s); !errors.Is(err, os.ErrProcessDone) {
+		must(p.t, err)
+	}
+}
+
+// wait returns the exit status, or -1 after a fatal signal.
+func (p *process) wait() int {
+	p.t.Helper()
+	await(p.t, func() error { return unless(!p.running(), "%s still runs", p.name) })
+	return p.cmd.ProcessState.ExitCode()
+}
+
+func (p *process) succeed() {
+	p.t.Helper()
+	if status := p.wait(); status != 0 {
+		p.t.Fatalf("%s ended with status %d", p.name, status)
+	}
+}
+
+func (p *process) terminate() {
+	p.t.Helper()
+	p.signal(syscall.SIGTERM)
+	p.succeed()
+}
+
+func (p *process) log() string {
+	text, err := os.ReadFile(p.logPath)
+	if err != nil {
+		p.t.Error(err)
+	}
+	return string(text)
+}
+
+func (p *process) awaitLog(text string) {
+	p.t.Helper()
+	await(p.t, func() error { return unless(strings.Contains(p.log(), text), "%s has not printed %q", p.name, text) })
+}
+
+func (p *process) finish() {
+	p.mayExit.Store(true)
+	if p.running() {
+		_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) // It may have ended meanwhile.
+	}
+	<-p.exited
+	lines := strings.Split(strings.TrimSpace(p.log()), "\n")
+	shown := lines[max(0, len(lines)-tailLines):]
+	if crash := slices.IndexFunc(lines, isCrash); crash >= 0 {
+		p.t.Errorf("%s crashed", p.name)
+		shown = lines[max(0, crash-tailLines):min(len(lines), crash+2*tailLines)]
+	}
+	if p.t.Failed() && lines[0] != "" {
+		p.t.Logf("--- %s (pid %d)\n%.20000s", p.name, p.cmd.Process.Pid, strings.Join(shown, "\n"))
+	}
+}
+
+func isCrash(line string) bool {
+	return strings.Contains(line, "panic: ") || strings.Contains(line, "fatal error: ") || strings.Contains(line, "WARNING: DATA RACE")
+}
+
+// cli runs a groupserver command that must succeed, and returns its standard output.
+func cli(t *testing.T, stdin string, args ...string) string {
+	t.Helper()
+	var stdout strings.Builder
+	cmd := command(binary(t), args...)
+	cmd.Stdin, cmd.Stdout = strings.NewReader(stdin), &stdout
+	localhost.startBrief(t, "groupserver "+args[0], cmd).succeed()
+	return stdout.String()
+}
+
+// cliFails runs a groupserver command that must end with status, saying each of the phrases.
+func cliFails(t *testing.T, args []string, status int, phrases ...string) {
+	t.Helper()
+	p := localhost.startBrief(t, "groupserver "+strings.Join(args, " "), command(binary(t), args...))
+	if got := p.wait(); got != status {
+		t.Fatalf("%s ended with status %d, want %d", p.name, got, status)
+	}
+	for _, phrase := range phrases {
+		if !strings.Contains(p.log(), phrase) {
+			t.Fatalf("%s does not say %q", p.name, phrase)
+		}
+	}
+}
