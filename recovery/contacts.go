@@ -44,6 +44,10 @@ func (m *Machine) peers() []wire.Replica {
 	if next := m.rosterAfter(view.Roster); next != nil {
 		peers = append(peers, next.Replicas...)
 	}
+	if version := view.Roster.Version; m.phase == outside && version > 1 && version <= uint64(len(m.cfg.Rosters)) {
+		// The view that took the last step may have failed, and a ring may be running under the roster before.
+		peers = append(peers, m.cfg.Rosters[version-2].Replicas...)
+	}
 	for _, c := range m.contacts {
 		if c.Installed.After(view.Epoch) { // It may be in a roster that this replica has yet to hear of.
 			peers = append(peers, c.replica())

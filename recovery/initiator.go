@@ -106,6 +106,7 @@ func (m *Machine) onAnswer(now time.Duration, from wire.ReplicaID, msg *wire.Ans
 	seat := p.base()
 	base := p.answers[seat]
 	if !base.Installed.Roster.HasMajority(p.Members) {
+		m.failures++
 		m.stepOut(now, "its members are no majority of the latest roster")
 		return
 	}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 func TestD1PowerLossEverywhere(t *testing.T) {
@@ -168,6 +170,24 @@ func TestD6RosterChangesUnderKillsAndPartitions(t *testing.T) {
 		n.over = true
 		w.heal()
 		w.awaitView("def", healingTime)
+	})
+}
+
+// A step that is installed by some and then abandoned must not hide the old roster's ring from them.
+func TestAbandonedRosterStepStrandsNobody(t *testing.T) {
+	scenario(t, smallSetup(5), func(w *world) {
+		a, b, c := w.replicas[0], w.replicas[1], w.replicas[2]
+		w.onSend = func(_ *host, sent sentMessage) {
+			if is[*wire.Install](sent.message) {
+				w.net.isolate(a.host, c.host)
+				w.net.cut[path{a.host, c.host}] = false
+				w.onSend = nil
+			}
+		}
+		w.expect(w.raft.remove(b.entry()), "the removal was refused")
+		w.awaitView("bde", 5*time.Second)
+		w.heal()
+		w.awaitView("acde", 5*time.Second)
 	})
 }
 

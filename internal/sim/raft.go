@@ -44,7 +44,7 @@ func (f *raft) tick() {
 		} else if slices.Contains(f.joining, r) && f.change(append(slices.Clone(f.latest().Replicas), r.entry())) {
 			f.joining = slices.DeleteFunc(f.joining, func(j *replica) bool { return j == r })
 		}
-		if (r.rosters > 0 || f.latest().Has(r.id)) && r.rosters < len(f.rosters) && w.chance(0.4) {
+		if slices.ContainsFunc(f.rosters, func(roster wire.Roster) bool { return roster.Has(r.id) }) && r.rosters < len(f.rosters) && w.chance(0.4) {
 			if r.rosters = len(f.rosters); r.member != nil {
 				r.member.SetRosters(f.rosters[:r.rosters])
 			}
