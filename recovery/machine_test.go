@@ -126,7 +126,9 @@ func TestRule11LongerLogIsCutAndTheViewIsInstalledOnce(t *testing.T) {
 	if b.hear('a', install(epoch(5, 'a'), "pq")); b.entered != nil || count[*wire.Installed](b) > 0 {
 		t.Fatal("installed before the sync")
 	}
-	b.sync()
+	if b.sync(); !b.hasLog("pq") {
+		t.Fatalf("installed with a log to %+v", b.log.End())
+	}
 	entries, _ := chain("pqn")
 	b.log.Put(entries[2])
 	b.hear('a', install(epoch(5, 'a'), "pq"))

@@ -2,6 +2,7 @@ package executor
 
 import (
 	"errors"
+	"flag"
 	"os"
 	"reflect"
 	"strconv"
@@ -16,6 +17,8 @@ import (
 	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/wire"
 )
+
+var update = flag.Bool("update", false, "rewrite the fixtures, which is only for a format that no release has used")
 
 func TestFramesMayBeSplitAnywhereAcrossRecords(t *testing.T) {
 	long := strings.Repeat("x", 130)
@@ -128,6 +131,9 @@ func busyRig(t *testing.T) *rig {
 }
 
 func TestRestoredExecutorEqualsOneThatNeverStopped(t *testing.T) {
+	if *update {
+		check(t, os.WriteFile("testdata/v1.bin", busyRig(t).vote().Encode(), 0o644))
+	}
 	fixture, err := os.ReadFile("testdata/v1.bin")
 	check(t, err)
 	stored, err := snapshot.Decode(fixture)

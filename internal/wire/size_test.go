@@ -49,7 +49,9 @@ func TestLargestMessagesFitOneDatagram(t *testing.T) {
 		spans   = slices.Repeat([]Span{{huge, 2 * huge}}, MaxSpans)
 		chunk   = make([]byte, MaxChunk)
 		replica = ReplicaStatus{longName, netip.MustParseAddrPort("[::1]:65535"), Faulty, hugeFault, math.MaxUint64}
-		status  = Status{longName, true, math.MaxUint64, CauseNoAnswer, true, math.MaxUint64, slices.Repeat([]ReplicaStatus{replica}, MaxReplicas)}
+		status  = Status{
+			Name: longName, Epoch: math.MaxUint64, Dropped: math.MaxUint64, Replicas: slices.Repeat([]ReplicaStatus{replica}, MaxReplicas),
+		}
 	)
 	for name, m := range map[string]Message{
 		"token":   largestToken(t),

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"flag"
 	"hash/crc32"
 	"os"
 	"reflect"
@@ -11,6 +12,8 @@ import (
 	"strings"
 	"testing"
 )
+
+var update = flag.Bool("update", false, "rewrite the fixtures, which is only for a format that no release has used")
 
 // checksummed makes a datagram of any bytes.
 func checksummed(body []byte) []byte {
@@ -29,9 +32,15 @@ func expectMessage(t *testing.T, datagram []byte, want Message) {
 	}
 }
 
-func fixture(t *testing.T, name string) []byte {
+func fixture(t *testing.T, name string, current []byte) []byte {
 	t.Helper()
-	b, err := os.ReadFile("testdata/v1/" + name + ".bin")
+	path := "testdata/v1/" + name + ".bin"
+	if *update {
+		if err := os.WriteFile(path, current, 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	b, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -43,7 +52,7 @@ func TestEveryKindRoundTripsAndVersion1StillDecodes(t *testing.T) {
 	for name, m := range sampleMessages() {
 		kinds[m.kind()] = true
 		expectMessage(t, Encode([]byte("old content"), sampleHeader, m), m)
-		expectMessage(t, fixture(t, name), m)
+		expectMessage(t, fixture(t, name, Encode(nil, sampleHeader, m)), m)
 	}
 	if len(kinds) != len(constructors)-1 {
 		t.Errorf("%d kinds have a sample, of %d", len(kinds), len(constructors)-1)
@@ -53,7 +62,7 @@ func TestEveryKindRoundTripsAndVersion1StillDecodes(t *testing.T) {
 // The samples' sums are computed afresh, so this pins the hash as well as the layout.
 func TestEntriesRoundTripAndVersion1StillDecodes(t *testing.T) {
 	want := sampleEntries()
-	for _, encoded := range [][]byte{encodeEntries(want), fixture(t, "entries")} {
+	for _, encoded := range [][]byte{encodeEntries(want), fixture(t, "entries", encodeEntries(want))} {
 		if got, err := DecodeEntries(encoded); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("decoded %+v, %v", got, err)
 		}
