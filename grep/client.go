@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -171,6 +172,10 @@ func (c *Client) await(ctx context.Context, hints <-chan struct{}, try func() bo
 // Send queues copies of requests, all or none, to take effect once each and in this
 // order. It waits only while several mebibytes of earlier ones are unconfirmed.
 func (c *Client) Send(ctx context.Context, requests ...[]byte) error {
+	return c.sendTagged(ctx, stream.TagRequest, requests)
+}
+
+func (c *Client) sendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
 	for _, request := range requests {
 		if len(request) > MaxMessage {
 			return fmt.Errorf("a request of %d bytes exceeds the limit of %d; split it", len(request), MaxMessage)
@@ -181,7 +186,7 @@ func (c *Client) Send(ctx context.Context, requests ...[]byte) error {
 			return false
 		}
 		for _, request := range requests {
-			c.sender.Send(request)
+			c.sender.SendTagged(tag, request)
 		}
 		c.advance()
 		return true

@@ -3,7 +3,9 @@ package grep
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"github.com/groupserver/groupserver/internal/roster"
 	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/transport"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // verifyRosterEvery paces the scrub of the roster store.
@@ -63,6 +66,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	protocol, err := member.Boot(member.Config{
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
 		FS: m.fs, Dir: s.dir, Service: m.cfg.NewService(disk.Sub(m.fs, snapshot.FilesDir)),
+		Guests: slices.Sorted(maps.Keys(m.cfg.Guests)),
 		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(),
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,
 	}, memory, m.clock.now)
@@ -74,7 +78,9 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	workers.Go(func() { m.work(l, l.diskJobs) })
 	workers.Go(func() { m.work(l, l.serviceJobs) })
 	m.step(l, func(time.Duration) { m.life = l })
+	stopJurors := m.startJurors(wire.ReplicaID(s.dir.ID))
 	m.supervise(l, s)
+	stopJurors()
 	workers.Wait()
 	m.logIfFailed(l.Close())
 	return l.Exit()

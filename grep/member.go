@@ -32,6 +32,8 @@ type Config struct {
 	Join bool
 	// NewService makes the service, anew each time that the replica restores itself.
 	NewService func(Files) Service
+	// Guests make the guests, by name.
+	Guests map[string]func() Guest
 	// Logger may be nil, to log nothing.
 	Logger *slog.Logger
 }

@@ -19,6 +19,8 @@ type (
 	Output = service.Output
 	// SenderID names a client to a service.
 	SenderID = service.SenderID
+	// Guest is a state machine to which a Service delegates calls.
+	Guest = service.Guest
 	// Files is the directory in which a service may keep bulk state.
 	Files = disk.FS
 )

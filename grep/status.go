@@ -22,6 +22,9 @@ type ReplicaStatus struct {
 	State string
 	// Diagnosis is the last one, which stays after the repair. It is nil if there has been none.
 	Diagnosis *Diagnosis
+	// Verified says that its state equalled the majority's when states were last compared.
+	// It is false if that comparison has not happened, or left this replica out.
+	Verified bool
 	// Dropped counts the malformed and foreign datagrams that it has received.
 	Dropped uint64
 }
@@ -35,7 +38,7 @@ type Diagnosis struct {
 // Status returns the latest that is known, without waiting.
 func (c *Client) Status() Status {
 	c.mu.Lock()
-	reported, dropped := c.sender.Status(c.clock.now())
+	reported, own := c.sender.Status(c.clock.now())
 	c.mu.Unlock()
 	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Transport: "unicast"}
 	if reported.Epoch > 0 {
@@ -47,7 +50,7 @@ func (c *Client) Status() Status {
 		s.Transport = "multicast"
 	}
 	for _, r := range reported.Replicas {
-		replica := ReplicaStatus{Name: r.Name, State: r.State.String(), Dropped: dropped[r.Name]}
+		replica := ReplicaStatus{Name: r.Name, State: r.State.String(), Verified: own[r.Name].Verified, Dropped: own[r.Name].Dropped}
 		if r.Addr.IsValid() {
 			replica.Addr = r.Addr.String()
 		}

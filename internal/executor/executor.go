@@ -10,6 +10,7 @@ import (
 
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/logstate"
+	"github.com/groupserver/groupserver/internal/panel"
 	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/stream"
@@ -31,6 +32,7 @@ type Executor struct {
 	pos     uint64
 	chain   wire.Digest
 	senders map[wire.SenderID]*sender
+	panel   *panel.Panel
 
 	output      output
 	candidate   *snapshot.Snapshot // taken at the last checkpoint, and awaiting its vote
@@ -56,7 +58,8 @@ type Progress struct {
 	Due          time.Duration // when the service wants a tick; zero for never
 	Snapshot     wire.Index    // the voted one
 	SnapshotSize int
-	Unwanted     wire.SenderID // a sender that has broken its bounds, and should be expired
+	Unwanted     wire.SenderID    // a sender that has broken its bounds, and should be expired
+	Standings    []panel.Standing // of the replicas whose guests are convicted or unverified
 }
 
 // New returns an executor that must be restored before use.
@@ -84,6 +87,10 @@ func (e *Executor) progress(outcomes []wire.Outcome) Progress {
 	if e.observer != nil {
 		p.Due = e.observer.Due()
 	}
+	if due := e.panel.Due(); due != 0 && (p.Due == 0 || due < p.Due) {
+		p.Due = due
+	}
+	p.Standings = e.panel.Standings()
 	return p
 }
 
@@ -105,6 +112,9 @@ func (e *Executor) execute(entry *wire.Entry) (o wire.Outcome, err error) {
 	if err := e.obey(&entry.Control); err != nil {
 		return o, err
 	}
+	if err := e.consultPanel(); err != nil {
+		return o, err
+	}
 	o = wire.Outcome{Outputs: e.output.collect(), Pos: e.pos}
 	o.Verdict = wire.Verdict{Index: entry.Index, Digest: e.chain}
 	if entry.Control.Kind == wire.ControlCheckpoint {
@@ -120,7 +130,22 @@ func (e *Executor) tick() error {
 	if due := e.observer.Due(); due == 0 || due > e.state.Elapsed {
 		return nil
 	}
-	return e.notify(service.Tick, 0)
+	return e.notify(service.Notice{Kind: service.Tick})
+}
+
+// consultPanel passes on the verdicts that a record's ballots have brought. The service may answer them with more calls.
+func (e *Executor) consultPanel() error {
+	for {
+		notices := e.panel.Advance(e.state.Elapsed, e.state.Roster, &e.output)
+		if len(notices) == 0 {
+			return nil
+		}
+		for _, notice := range notices {
+			if err := e.notify(notice); err != nil {
+				return err
+			}
+		}
+	}
 }
 
 func (e *Executor) obey(c *wire.Control) error {
@@ -133,7 +158,20 @@ func (e *Executor) obey(c *wire.Control) error {
 		if e.overflowing == c.Sender {
 			e.overflowing = 0
 		}
-		return e.notify(service.SenderExpired, c.Sender)
+		e.panel.SenderExpired(c.Sender)
+		return e.notify(service.Notice{Kind: service.SenderExpired, Sender: c.Sender})
+	case wire.ControlGuest:
+		e.panel.Declare(c.Name)
+	case wire.ControlView:
+		notice := service.Notice{Kind: service.ViewChanged, Epoch: c.Epoch.Counter, Reason: c.Cause.String()}
+		for _, id := range c.Members {
+			notice.Members = append(notice.Members, e.state.NameOf(id))
+		}
+		return e.notify(notice)
+	case wire.ControlDiagnosis:
+		return e.notify(service.Notice{
+			Kind: service.Diagnosed, Replica: c.Name, Reason: c.Fault.Reason.String(), FaultPos: c.Fault.Pos, Count: e.state.Diagnosis(c.Name).Count,
+		})
 	case wire.ControlVoted:
 		return e.keep(c.Verdict)
 	}
@@ -142,15 +180,19 @@ func (e *Executor) obey(c *wire.Control) error {
 
 func (e *Executor) nextMoment() service.Moment {
 	e.pos++
+	return e.moment()
+}
+
+func (e *Executor) moment() service.Moment {
 	return service.Moment{Pos: e.pos, Time: time.UnixMilli(e.state.Stamp).UTC(), Elapsed: e.state.Elapsed, Full: e.state.Full}
 }
 
-func (e *Executor) notify(kind service.NoticeKind, about wire.SenderID) error {
+func (e *Executor) notify(notice service.Notice) error {
 	if e.observer == nil {
 		return nil
 	}
-	e.output.asker = nil
-	return e.observer.Observe(service.Notice{Moment: e.nextMoment(), Kind: kind, Sender: about}, &e.output)
+	e.output.asker, notice.Moment = nil, e.nextMoment()
+	return e.observer.Observe(notice, &e.output)
 }
 
 // feed takes the next bytes of a sender's stream, and acts on each frame that they complete.
@@ -186,11 +228,28 @@ func (e *Executor) feed(s *sender, data []byte) error {
 }
 
 func (e *Executor) handle(s *sender, tag uint64, body []byte) error {
-	if tag == stream.TagRequest {
-		s.requests++
-		e.output.asker = s
-		return e.service.Apply(service.Request{Moment: e.nextMoment(), Sender: s.id, Data: body}, &e.output)
+	switch tag {
+	case stream.TagRequest:
+		return e.apply(s, service.Ask, body)
+	case stream.TagTell:
+		return e.apply(s, service.Tell, body)
+	case stream.TagSystem:
+		return e.apply(s, service.System, body)
+	case stream.TagJuror:
+		e.panel.Receive(e.state.Elapsed, s.id, body)
+	case stream.TagAcknowledge, stream.TagResend:
+		return e.acknowledge(s, tag, body)
 	}
+	return nil
+}
+
+func (e *Executor) apply(s *sender, kind service.RequestKind, data []byte) error {
+	s.requests++
+	e.output.asker = s
+	return e.service.Apply(service.Request{Moment: e.nextMoment(), Sender: s.id, Number: s.requests, Kind: kind, Data: data}, &e.output)
+}
+
+func (e *Executor) acknowledge(s *sender, tag uint64, body []byte) error {
 	r := wire.NewReader(body)
 	s.remembered.Discard(min(r.Uint(), s.remembered.End()))
 	if tag == stream.TagResend {
@@ -198,7 +257,7 @@ func (e *Executor) handle(s *sender, tag uint64, body []byte) error {
 	}
 	if s.congested && s.remembered.Len() < e.state.Settings.CongestedAt/2 {
 		s.congested = false
-		return e.notify(service.SenderDrained, s.id)
+		return e.notify(service.Notice{Kind: service.SenderDrained, Sender: s.id})
 	}
 	return nil
 }

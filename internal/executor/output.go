@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -35,6 +36,30 @@ func (o *output) Send(to service.SenderID, data []byte) {
 	if s := o.sender(to); s != nil {
 		o.write(s, 0, data)
 	}
+}
+
+func (o *output) Answer(to service.SenderID, number uint64, data []byte) {
+	if s := o.sender(to); s != nil {
+		o.write(s, number, data)
+	}
+}
+
+func (o *output) Refuse(to service.SenderID, number uint64, reason []byte) {
+	o.Answer(to, number+stream.Refused, reason)
+}
+
+func (o *output) Delegate(d service.Delegation) error {
+	return o.executor.panel.Delegate(o.executor.moment(), d)
+}
+
+func (o *output) NextPos() uint64 { return o.executor.nextMoment().Pos }
+
+// Backlog is the bytes of output that a sender has not acknowledged.
+func (o *output) Backlog(to service.SenderID) int {
+	if s := o.sender(to); s != nil {
+		return s.remembered.Len()
+	}
+	return 0
 }
 
 func (o *output) sender(id service.SenderID) *sender {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/logstate"
+	"github.com/groupserver/groupserver/internal/panel"
 	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -59,7 +60,7 @@ func (e *Executor) keep(verdict wire.Verdict) error {
 // Progress has one Outcome, whose outputs are empty and mark where each stream ends.
 func (e *Executor) Restore(s *snapshot.Snapshot) (Progress, error) {
 	e.state, e.pos, e.chain, e.senders = logstate.State{}, 0, wire.Digest{}, map[wire.SenderID]*sender{}
-	e.candidate, e.overflowing, e.output.touched = nil, 0, nil
+	e.panel, e.candidate, e.overflowing, e.output.touched = new(panel.Panel), nil, 0, nil
 	if err := e.restore(s); err != nil {
 		return Progress{}, err
 	}
@@ -95,7 +96,7 @@ func (e *Executor) encodeCore() []byte {
 		b = wire.AppendUint(b, s.remembered.Start())
 		b = wire.AppendBytes(b, s.remembered.Slice(s.remembered.Start(), s.remembered.End()))
 	}
-	return b
+	return e.panel.Append(b)
 }
 
 // LogState returns the part of a snapshot that the ring needs. Nil stands for the empty state.
@@ -117,7 +118,7 @@ func (e *Executor) decodeCore(core []byte) error {
 		s.remembered.Append(r.Bytes())
 		e.senders[s.id] = s
 	}
-	if r.Finish() != nil {
+	if e.panel = panel.Read(&r); r.Finish() != nil {
 		return fmt.Errorf("the snapshot's core does not decode: %w", disk.ErrDamaged)
 	}
 	return nil

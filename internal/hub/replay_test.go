@@ -148,7 +148,7 @@ func TestV1DigestCoversEventsThatNobodyReads(t *testing.T) {
 	equal(t, digestWith("a") == digestWith("b"), false)
 }
 
-type discard struct{}
+type discard struct{ service.Output }
 
 func (discard) Reply([]byte)                    {}
 func (discard) Send(service.SenderID, []byte)   {}

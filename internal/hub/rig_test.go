@@ -17,6 +17,7 @@ var startTime = time.Date(2026, 12, 21, 10, 0, 0, 0, time.UTC)
 // rig plays the executor: it feeds a hub, and collects its output.
 type rig struct {
 	*Hub
+	service.Output
 	t         testing.TB
 	disk      *memdisk.Disk
 	moment    service.Moment

@@ -14,8 +14,8 @@ import (
 const (
 	// Behaviour is the newest version of the rules of execution that this build knows.
 	Behaviour = 1
-	// maxDiagnoses bounds the names remembered. The one diagnosed longest ago goes first.
-	maxDiagnoses = 32
+	// maxNames bounds the replicas remembered, and those diagnosed. The oldest goes first.
+	maxNames = 32
 )
 
 // DefaultSettings are logged when a group is founded.
@@ -57,6 +57,9 @@ type State struct {
 	Elapsed    time.Duration
 	Settings   wire.Settings
 	View       wire.Epoch
+	Roster     []wire.ReplicaID // of that view; replaced, never changed
+	Replicas   []wire.Replica   // the names of the latest identities
+	Guests     []string
 	Full       bool
 	Checkpoint Checkpoint
 	Senders    []Sender // sorted by ID
@@ -85,7 +88,11 @@ func (s *State) applyControl(c *wire.Control) {
 	case wire.ControlSettings:
 		s.Settings = c.Settings
 	case wire.ControlView:
-		s.View = c.Epoch
+		s.View, s.Roster = c.Epoch, c.Roster
+	case wire.ControlReplica:
+		s.Replicas = append(s.Replicas[max(0, len(s.Replicas)+1-maxNames):], wire.Replica{Name: c.Name, ID: c.Replica})
+	case wire.ControlGuest:
+		s.Guests = append(s.Guests, c.Name)
 	case wire.ControlRegister:
 		s.Senders = append(s.Senders, Sender{ID: wire.SenderID(s.End.Index), Nonce: c.Nonce, Renewed: s.Elapsed})
 	case wire.ControlExpire:
@@ -99,7 +106,7 @@ func (s *State) applyControl(c *wire.Control) {
 	case wire.ControlDiagnosis:
 		latest := Diagnosis{Name: c.Name, Fault: c.Fault, Count: s.Diagnosis(c.Name).Count + 1}
 		others := slices.DeleteFunc(s.Diagnoses, func(d Diagnosis) bool { return d.Name == c.Name })
-		s.Diagnoses = append(others[max(0, len(others)+1-maxDiagnoses):], latest)
+		s.Diagnoses = append(others[max(0, len(others)+1-maxNames):], latest)
 	}
 }
 
@@ -133,9 +140,18 @@ func (s *State) Diagnosis(name string) Diagnosis {
 	return Diagnosis{}
 }
 
+// NameOf returns the name that was logged for an identity, or "".
+func (s *State) NameOf(id wire.ReplicaID) string {
+	if i := wire.IndexOf(s.Replicas, id); i >= 0 {
+		return s.Replicas[i].Name
+	}
+	return ""
+}
+
 // Clone returns a state that shares nothing with this one.
 func (s *State) Clone() State {
 	c := *s
 	c.Senders, c.Diagnoses = slices.Clone(s.Senders), slices.Clone(s.Diagnoses)
+	c.Replicas, c.Guests = slices.Clone(s.Replicas), slices.Clone(s.Guests)
 	return c
 }

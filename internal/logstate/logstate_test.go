@@ -57,11 +57,11 @@ func TestOnlyTheLastCheckpointCanBeVoted(t *testing.T) {
 
 func TestDiagnosesAreCountedAndBounded(t *testing.T) {
 	var s State
-	for i := range maxDiagnoses + 1 {
+	for i := range maxNames + 1 {
 		apply(&s, diagnosis(strconv.Itoa(i)))
 		apply(&s, diagnosis("often"))
 	}
-	if len(s.Diagnoses) != maxDiagnoses || s.Diagnosis("often").Count != maxDiagnoses+1 || s.Diagnosis("0").Count != 0 {
+	if len(s.Diagnoses) != maxNames || s.Diagnosis("often").Count != maxNames+1 || s.Diagnosis("0").Count != 0 {
 		t.Errorf("diagnoses %+v", s.Diagnoses)
 	}
 }

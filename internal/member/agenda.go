@@ -1,8 +1,10 @@
 package member
 
 import (
+	"slices"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -13,11 +15,13 @@ func (m *Member) nextControl(now time.Duration, t *wire.Token) wire.Control {
 		return wire.Control{Kind: wire.ControlSettings, Settings: m.cfg.Options.Settings}
 	}
 	if state.View != view.Epoch {
-		c := wire.Control{Kind: wire.ControlView, Epoch: view.Epoch, Cause: view.Cause}
-		for _, member := range view.Members {
-			c.Members = append(c.Members, member.ID)
+		return m.describeView(view)
+	}
+	// Before any sender registers, so that a new group never takes one of its guests for unknown.
+	for _, name := range m.cfg.Guests {
+		if !slices.Contains(state.Guests, name) && len(state.Guests) < service.MaxGuests {
+			return wire.Control{Kind: wire.ControlGuest, Name: name}
 		}
-		return c
 	}
 	if full := noMajorityHasSpace(view, t); full != state.Full {
 		return wire.Control{Kind: wire.ControlSpace, Full: full}
@@ -40,6 +44,21 @@ func (m *Member) nextControl(now time.Duration, t *wire.Token) wire.Control {
 		return wire.Control{Kind: wire.ControlRegister, Nonce: nonce}
 	}
 	return wire.Control{}
+}
+
+// describeView logs the names first, since they do not all fit one record.
+func (m *Member) describeView(view *wire.View) wire.Control {
+	c := wire.Control{Kind: wire.ControlView, Epoch: view.Epoch, Cause: view.Cause}
+	for _, member := range view.Members {
+		if m.log.State().NameOf(member.ID) == "" {
+			return wire.Control{Kind: wire.ControlReplica, Name: member.Name, Replica: member.ID}
+		}
+		c.Members = append(c.Members, member.ID)
+	}
+	for _, replica := range view.Roster.Replicas {
+		c.Roster = append(c.Roster, replica.ID)
+	}
+	return c
 }
 
 func noMajorityHasSpace(view *wire.View, t *wire.Token) bool {

@@ -41,7 +41,7 @@ type recoveryHost Member
 func (h *recoveryHost) Describe(now time.Duration, b *wire.Beacon) {
 	b.Snapshot, b.Verdict, b.Fault = h.execution.progress.Snapshot, h.voter.Verdict(), h.memory.fault
 	b.Fit = h.refill == nil && !h.disk.hung(now)
-	b.Level = h.voter.Level(now)
+	b.Level = h.voter.Level(now) && !(*Member)(h).convicted(h.self)
 }
 
 func (h *recoveryHost) Serving(now time.Duration) bool { return h.ring.Serving(now) }

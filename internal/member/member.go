@@ -31,6 +31,7 @@ type Config struct {
 	FS      disk.FS      // the data directory
 	Dir     *datadir.Dir // opened on FS
 	Service service.Service
+	Guests  []string // the names of those that run beside this replica
 
 	Network   link.Network
 	Multicast netip.AddrPort // invalid where there is none
@@ -134,6 +135,7 @@ func (m *Member) Advance(now time.Duration, wall int64) {
 		m.restore(now, fault)
 		return
 	}
+	m.leaveIfConvicted(now)
 	m.fetcher.Advance(now)
 	m.ring.Advance(now, wall)
 	m.recovery.Advance(now)
@@ -166,21 +168,8 @@ func (m *Member) doChores(now time.Duration) {
 	m.donor.Tidy(now)
 	m.senders.tidy(now, m.log.State())
 	m.disk.choresDue, m.execution.choresDue = true, true
-	if now-m.bootedAt > healthyAfter && m.recovery.Phase() == wire.InRing {
+	if now-m.bootedAt > healthyAfter && m.recovery.Phase() == wire.InRing && !m.convicted(m.self) {
 		m.memory.failures, m.memory.fault = 0, wire.Fault{}
-	}
-}
-
-// leaveIfBehind gives up the seat of a member whose service hangs or stays behind,
-// if the others are a majority without it (rule 16). It is taken back once level.
-func (m *Member) leaveIfBehind(now time.Duration) {
-	view := m.View()
-	if view == nil || m.voter.Level(now) || len(view.Members) <= view.Roster.Majority() {
-		m.keptUpAt = now
-	} else if now-m.keptUpAt > maxBehind {
-		m.memory.fault = wire.Fault{Reason: wire.Silent, Pos: m.execution.progress.Pos}
-		m.cfg.Logger.Warn("the service here does not keep up; leaving the ring until it does", "pos", m.memory.fault.Pos)
-		m.recovery.Quit(now)
 	}
 }
 

@@ -168,7 +168,7 @@ func (m *Member) status(now time.Duration) wire.Status {
 	view := m.recovery.View()
 	s := wire.Status{
 		Name: m.self.Name, Serving: m.ring.Serving(now), Epoch: view.Epoch.Counter, Cause: view.Cause,
-		NoMulticast: m.multicast.ringOnUnicast, Dropped: m.memory.dropped,
+		NoMulticast: m.multicast.ringOnUnicast, Dropped: m.memory.dropped, Verified: m.verified(),
 	}
 	for _, replica := range view.Roster.Replicas {
 		last := m.log.State().Diagnosis(replica.Name)
@@ -184,6 +184,8 @@ func (m *Member) stateOf(now time.Duration, replica wire.Replica) wire.State {
 	switch {
 	case m.recovery.Phase() != wire.Outside && m.recovery.View().Seat(replica.ID) >= 0:
 		return wire.Active
+	case replica == m.self && m.convicted(replica):
+		return wire.Faulty
 	case replica == m.self:
 		return wire.Recovering
 	case beacon == nil:

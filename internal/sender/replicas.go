@@ -153,11 +153,12 @@ func (s *Sender) Serving(now time.Duration) bool {
 	return s.id != 0 && !s.expired && now-s.servingAt < reportLasts
 }
 
-// Status is the group as the replicas last reported it, with each one's count of dropped datagrams.
-func (s *Sender) Status(now time.Duration) (status wire.Status, dropped map[string]uint64) {
-	dropped = map[string]uint64{}
+// Status is the group as the replicas last reported it, and what each has lately said of itself.
+func (s *Sender) Status(now time.Duration) (status wire.Status, own map[string]wire.Status) {
+	own = map[string]wire.Status{}
 	for _, r := range s.reports {
-		dropped[r.Name] = r.Dropped
+		r.Verified = r.Verified && r.fresh(now)
+		own[r.Name] = r.Status
 	}
 	best := s.best(now)
 	if best == nil {
@@ -175,5 +176,5 @@ func (s *Sender) Status(now time.Duration) (status wire.Status, dropped map[stri
 			replica.State = wire.Down
 		}
 	}
-	return status, dropped
+	return status, own
 }

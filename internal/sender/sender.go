@@ -25,7 +25,7 @@ type Config struct {
 
 // Message is one output of the group.
 type Message struct {
-	ReplyTo uint64 // the number of the request answered, from 1; zero if unasked
+	ReplyTo uint64 // the number of the request answered, from 1; zero if unasked; see stream.Refused
 	Data    []byte
 }
 
@@ -55,6 +55,9 @@ func New(cfg Config) *Sender {
 
 // Send adds a request of at most service.MaxMessage bytes. It leaves at the next Advance.
 func (s *Sender) Send(request []byte) { s.requests.AppendFrame(stream.TagRequest, request) }
+
+// SendTagged is Send for any kind of frame.
+func (s *Sender) SendTagged(tag uint64, body []byte) { s.requests.AppendFrame(tag, body) }
 
 // Full reports that no more should be sent for now.
 func (s *Sender) Full() bool { return s.requests.Len() >= maxUnconfirmed }

@@ -29,8 +29,21 @@ type Moment struct {
 type Request struct {
 	Moment
 	Sender SenderID
+	// Number counts the sender's requests, of all kinds, from 1.
+	Number uint64
+	Kind   RequestKind
 	Data   []byte
 }
+
+// RequestKind says what a sender expects.
+type RequestKind uint8
+
+// The kinds of request. A service ignores those that it does not know.
+const (
+	Ask    RequestKind = iota // it wants an answer
+	Tell                      // it wants none
+	System                    // it is about the group itself
+)
 
 // Output takes what a service sends. Each sender gets its messages once and in
 // order, after a majority has computed the same bytes. Data is copied. A
@@ -38,6 +51,14 @@ type Request struct {
 type Output interface {
 	// Reply answers the request being applied.
 	Reply(data []byte)
+	// Answer answers any earlier request, and Refuse says why one had no effect.
+	Answer(to SenderID, number uint64, data []byte)
+	Refuse(to SenderID, number uint64, reason []byte)
+	// Delegate queues a copy of a call for a guest. Unless it returns an error, one
+	// Answered notice follows for it, in the order of that guest's calls.
+	Delegate(d Delegation) error
+	// NextPos takes a further position, for a request or notice that makes several events.
+	NextPos() uint64
 	// Send sends to any sender. It does nothing if that one has expired.
 	Send(to SenderID, data []byte)
 	// Congested reports that a sender has much output left to acknowledge. Hold
@@ -68,6 +89,16 @@ const (
 	SenderExpired
 	// SenderDrained says that a sender once reported as congested no longer is.
 	SenderDrained
+	// Answered brings a guest's Answer, which a majority gave, with the call's Ticket.
+	Answered
+	// Voided says that no majority agreed on the call with this Ticket, and that it was undone.
+	Voided
+	// ViewChanged gives a new view's Epoch, its Members and, as Reason, its cause.
+	ViewChanged
+	// Diagnosed names a faulty Replica, the Reason, the position FaultPos and the Count of its faults.
+	Diagnosed
+	// GuestUnverified says that a vote on a Guest's state had no majority. Count is how many in a row have not.
+	GuestUnverified
 )
 
 // Notice is something that the log says besides requests.
@@ -75,6 +106,14 @@ type Notice struct {
 	Moment
 	Kind   NoticeKind
 	Sender SenderID
+
+	Guest          string
+	Ticket, Answer []byte // valid only during the call
+
+	Epoch           uint64
+	Members         []string
+	Replica, Reason string
+	FaultPos, Count uint64
 }
 
 // Observer is a Service that has timeouts or keeps state for its senders.

@@ -13,7 +13,13 @@ const (
 	TagRequest     = iota
 	TagAcknowledge // the body is an offset of output, before which the group may forget it
 	TagResend      // the same, and the group sends the rest again
+	TagTell        // a request that wants no answer
+	TagSystem      // a request about the group itself
+	TagJuror       // a message for the panel that votes on guests' answers
 )
+
+// Refused is added to the tag of an output that says why a request had no effect.
+const Refused = 1 << 62
 
 // AppendFrameHeader appends what goes before a frame's body.
 func AppendFrameHeader(b []byte, tag uint64, size int) []byte {

@@ -9,13 +9,15 @@ type ControlKind uint8
 const (
 	ControlNone       ControlKind = iota
 	ControlSettings               // Settings
-	ControlView                   // Epoch, Cause, Members
+	ControlView                   // Epoch, Cause, Members, Roster
 	ControlRegister               // Nonce
 	ControlExpire                 // Sender
 	ControlCheckpoint             // members vote on their state after this record
 	ControlVoted                  // Verdict, on the state at a checkpoint
 	ControlSpace                  // Full
 	ControlDiagnosis              // Name, Fault
+	ControlReplica                // Name, Replica: whom a later view means by that identity
+	ControlGuest                  // Name
 )
 
 // Control is logged so that execution depends on the log alone (rule 22).
@@ -25,6 +27,8 @@ type Control struct {
 	Epoch    Epoch
 	Cause    Cause
 	Members  []ReplicaID
+	Roster   []ReplicaID
+	Replica  ReplicaID
 	Nonce    Nonce
 	Sender   SenderID
 	Verdict  Verdict
@@ -89,10 +93,11 @@ func (c *Control) appendTo(b []byte) []byte {
 	case ControlSettings:
 		return c.Settings.Append(b)
 	case ControlView:
-		b = AppendUint(AppendUint(c.Epoch.Append(b), c.Cause), len(c.Members))
-		for _, id := range c.Members {
-			b = AppendFixed(b, id)
-		}
+		return AppendIDs(AppendIDs(AppendUint(c.Epoch.Append(b), c.Cause), c.Members), c.Roster)
+	case ControlReplica:
+		return AppendFixed(AppendBytes(b, c.Name), c.Replica)
+	case ControlGuest:
+		return AppendBytes(b, c.Name)
 	case ControlRegister:
 		return AppendFixed(b, c.Nonce)
 	case ControlExpire:
@@ -108,12 +113,16 @@ func (c *Control) appendTo(b []byte) []byte {
 }
 
 func readControl(r *Reader) Control {
-	c := Control{Kind: ControlKind(r.UpTo(uint64(ControlDiagnosis)))}
+	c := Control{Kind: ControlKind(r.UpTo(uint64(ControlGuest)))}
 	switch c.Kind {
 	case ControlSettings:
 		c.Settings = ReadSettings(r)
 	case ControlView:
-		c.Epoch, c.Cause, c.Members = ReadEpoch(r), readCause(r), readIDs(r, MaxReplicas)
+		c.Epoch, c.Cause, c.Members, c.Roster = ReadEpoch(r), readCause(r), ReadIDs(r, MaxReplicas), ReadIDs(r, MaxReplicas)
+	case ControlReplica:
+		c.Name, c.Replica = readName(r), ReplicaID(r.Fixed())
+	case ControlGuest:
+		c.Name = readName(r)
 	case ControlRegister:
 		c.Nonce = Nonce(r.Fixed())
 	case ControlExpire:

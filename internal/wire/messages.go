@@ -135,6 +135,7 @@ type Status struct {
 	Cause       Cause
 	NoMulticast bool // the ring has fallen back to unicast
 	Dropped     uint64
+	Verified    bool // its state was found equal to the majority's at the last comparison
 	Replicas    []ReplicaStatus
 }
 
@@ -167,13 +168,13 @@ func (m *Report) appendTo(b []byte) []byte {
 	b = AppendUint(AppendUint(AppendUint(b, m.Ordered), m.OutputEnd), m.Window)
 	s := &m.Status
 	b = AppendUint(AppendUint(AppendBool(AppendBytes(b, s.Name), s.Serving), s.Epoch), s.Cause)
-	return AppendList(AppendUint(AppendBool(b, s.NoMulticast), s.Dropped), s.Replicas, ReplicaStatus.appendTo)
+	return AppendList(AppendBool(AppendUint(AppendBool(b, s.NoMulticast), s.Dropped), s.Verified), s.Replicas, ReplicaStatus.appendTo)
 }
 
 func (m *Report) readFrom(r *Reader) {
 	*m = Report{
 		Nonce(r.Fixed()), SenderID(r.Int()), r.Bool(), r.Millis(), uint64(r.Int()), uint64(r.Int()), int(r.UpTo(1 << 30)),
-		Status{readName(r), r.Bool(), r.Uint(), readCause(r), r.Bool(), r.Uint(), ReadList(r, MaxReplicas, readReplicaStatus)},
+		Status{readName(r), r.Bool(), r.Uint(), readCause(r), r.Bool(), r.Uint(), r.Bool(), ReadList(r, MaxReplicas, readReplicaStatus)},
 	}
 }
 

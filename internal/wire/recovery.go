@@ -38,14 +38,14 @@ func (*Beacon) kind() kind { return kindBeacon }
 func (m *Beacon) appendTo(b []byte) []byte {
 	b = AppendUint(AppendUint(AppendBool(AppendBytes(b, m.Name), m.Ask), m.Clock), m.Phase)
 	b = AppendUint(AppendUint(m.Installed.Append(m.Promise.Append(b)), m.Commit), m.Snapshot)
-	b = AppendList(m.Verdict.appendTo(b), m.Hears, func(id ReplicaID, b []byte) []byte { return AppendFixed(b, id) })
+	b = AppendIDs(m.Verdict.appendTo(b), m.Hears)
 	return m.Fault.Append(AppendBool(AppendBool(b, m.Fit), m.Level))
 }
 
 func (m *Beacon) readFrom(r *Reader) {
 	*m = Beacon{
 		readName(r), r.Bool(), time.Duration(r.Int()), Phase(r.UpTo(uint64(InRing))), ReadEpoch(r), ReadEpoch(r),
-		Index(r.Int()), Index(r.Int()), readVerdict(r), readIDs(r, MaxContacts), r.Bool(), r.Bool(), ReadFault(r),
+		Index(r.Int()), Index(r.Int()), readVerdict(r), ReadIDs(r, MaxContacts), r.Bool(), r.Bool(), ReadFault(r),
 	}
 }
 

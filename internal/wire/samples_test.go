@@ -57,13 +57,15 @@ func sampleEntries() (entries []*Entry) {
 	for i, control := range []Control{
 		{},
 		{Kind: ControlSettings, Settings: Settings{1, 10 * time.Second, 8192, 8 << 20, 128 << 20}},
-		{Kind: ControlView, Epoch: sampleEpoch, Cause: CauseRosterChanged, Members: []ReplicaID{0xa1, 0xb2}},
+		{Kind: ControlView, Epoch: sampleEpoch, Cause: CauseRosterChanged, Members: []ReplicaID{0xa1, 0xb2}, Roster: []ReplicaID{0xa1, 0xb2, 0xc3}},
 		{Kind: ControlRegister, Nonce: 0xdead},
 		{Kind: ControlExpire, Sender: 4},
 		{Kind: ControlCheckpoint},
 		{Kind: ControlVoted, Verdict: sampleVerdict},
 		{Kind: ControlSpace, Full: true},
 		{Kind: ControlDiagnosis, Name: "b", Fault: sampleFault},
+		{Kind: ControlReplica, Name: "b", Replica: 0xb2},
+		{Kind: ControlGuest, Name: "counter"},
 	} {
 		e := &Entry{Payload: []byte("onetwo"), Record: Record{
 			Index: Index(i + 1), Committed: Index(i / 2), Stamp: 1_800_000_000_000, Elapsed: time.Duration(i) * time.Second,

@@ -76,6 +76,16 @@ func readReplicas(r *Reader) []Replica {
 
 func readName(r *Reader) string { return string(r.Take(r.Count(MaxNameLength))) }
 
-func readIDs(r *Reader, limit int) []ReplicaID {
+// AppendIDs appends a list of identities.
+func AppendIDs(b []byte, ids []ReplicaID) []byte {
+	b = AppendUint(b, len(ids))
+	for _, id := range ids {
+		b = AppendFixed(b, id)
+	}
+	return b
+}
+
+// ReadIDs reads what AppendIDs wrote.
+func ReadIDs(r *Reader, limit int) []ReplicaID {
 	return ReadList(r, limit, func(r *Reader) ReplicaID { return ReplicaID(r.Fixed()) })
 }

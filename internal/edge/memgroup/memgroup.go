@@ -34,7 +34,7 @@ func New(opts hub.Options) *Group {
 // Apply runs one request of a sender.
 func (g *Group) Apply(sender service.SenderID, request []byte) {
 	g.now.Pos++
-	must(g.hub.Apply(service.Request{Moment: g.now, Sender: sender, Data: request}, output{g, sender}))
+	must(g.hub.Apply(service.Request{Moment: g.now, Sender: sender, Data: request}, output{Group: g, sender: sender}))
 }
 
 // Take returns the messages for a sender since the last call.
@@ -64,10 +64,11 @@ func (g *Group) Advance(d time.Duration) {
 
 func (g *Group) notify(kind service.NoticeKind, sender service.SenderID) {
 	g.now.Pos++
-	must(g.hub.Observe(service.Notice{Moment: g.now, Kind: kind, Sender: sender}, output{g, sender}))
+	must(g.hub.Observe(service.Notice{Moment: g.now, Kind: kind, Sender: sender}, output{Group: g, sender: sender}))
 }
 
 type output struct {
+	service.Output // for the methods that the hub does not use
 	*Group
 	sender service.SenderID
 }
