@@ -152,7 +152,8 @@ func (r *Ring) Advance(now time.Duration, wall int64) {
 		r.awaitTurn(now)
 	}
 	// A ring of one passes to itself, until it has nothing to add.
-	for r.lap != nil && r.draft != nil && r.takeTurn(now, wall) {
+	for passed := true; passed && r.lap != nil && r.draft != nil; {
+		passed = r.takeTurn(now, wall)
 	}
 	if r.lap != nil {
 		r.deadline = min(r.turnDeadline(), r.resendAt, r.repair.at())

@@ -105,8 +105,8 @@ func (s *State) applyControl(c *wire.Control) {
 		s.Full = c.Full
 	case wire.ControlDiagnosis:
 		latest := Diagnosis{Name: c.Name, Fault: c.Fault, Count: s.Diagnosis(c.Name).Count + 1}
-		others := slices.DeleteFunc(s.Diagnoses, func(d Diagnosis) bool { return d.Name == c.Name })
-		s.Diagnoses = append(others[max(0, len(others)+1-maxNames):], latest)
+		s.Diagnoses = slices.DeleteFunc(s.Diagnoses, func(d Diagnosis) bool { return d.Name == c.Name })
+		s.Diagnoses = append(s.Diagnoses[max(0, len(s.Diagnoses)+1-maxNames):], latest)
 	}
 }
 

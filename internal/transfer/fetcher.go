@@ -98,6 +98,10 @@ func (f *Fetcher) Receive(now time.Duration, from wire.ReplicaID, m *wire.Piece)
 		f.finish(now, Result{Refused: true})
 		return
 	}
+	if f.size != wire.MaxBlob && f.size != uint64(m.Size) { // The donor has read it again, and found other bytes.
+		f.finish(now, Result{})
+		return
+	}
 	if f.unanswered {
 		f.gap.Observe(now, min(now-f.firstAskedAt, maxRetry))
 	}

@@ -127,3 +127,19 @@ func TestBlobIsNeverSplicedFromTwoReads(t *testing.T) {
 		t.Error("the blob has parts of both reads")
 	}
 }
+
+func TestBlobThatShrinksBelowWhatHasComeFails(t *testing.T) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			t.Error(cause)
+		}
+	}()
+	r := newRig(1, 0, 0)
+	r.start()
+	for _, size := range []int{5000, 500} {
+		r.fetcher.Receive(r.now, giver.ID, &wire.Piece{Serial: r.fetcher.serial, Size: size, Bytes: make([]byte, 500)})
+	}
+	if got := r.finish(t); got.Blob != nil {
+		t.Errorf("got %d bytes", len(got.Blob))
+	}
+}
