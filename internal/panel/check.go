@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // considerCheck admits a comparison of the guests' states, which finds damage that no answer has shown (rule 18).
@@ -38,8 +39,8 @@ func (v *session) upholdCheck(it *item) {
 		return
 	}
 	v.openCheck = 0
-	for _, s := range v.seats {
-		if s.phase == running && s.verified == v.undecided {
+	for i := range v.seats { // They take turns, so that one which cannot upload holds nothing up.
+		if s := v.seats[(v.undecided+uint64(i))%uint64(len(v.seats))]; s.phase == running && s.verified == v.undecided {
 			v.upload, v.openCheck = upload{from: s.replica}, v.undecided
 			v.send(s, command{kind: commandUpload, number: v.undecided})
 			return
@@ -58,7 +59,7 @@ func (v *session) failCheck(it *item, unwinnable bool) {
 	v.notices = append(v.notices, service.Notice{Kind: service.GuestUnverified, Guest: v.name, Count: uint64(v.failedChecks)})
 }
 
-func (c *court) receiveChunk(s *seat, m report) {
+func (c *court) receiveChunk(now time.Duration, s *seat, m report) {
 	if c.upload.from != s.replica {
 		return
 	}
@@ -68,7 +69,7 @@ func (c *court) receiveChunk(s *seat, m report) {
 	case votedDigest(state) == c.item(c.openCheck).digest:
 		c.install(append([]byte{}, state...), c.openCheck)
 	default:
-		c.dropUpload(s)
+		c.convict(now, s, c.item(c.openCheck), wire.WrongState)
 	}
 }
 

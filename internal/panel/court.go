@@ -194,7 +194,7 @@ func (c *court) receive(now time.Duration, s *seat, m report) {
 		c.stop(s, waiting, "it ended while idle")
 		s.restartAt = now + minRestartWait
 	case reportChunk:
-		c.receiveChunk(s, m)
+		c.receiveChunk(now, s, m)
 	}
 }
 
