@@ -3,88 +3,122 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
+	"sync"
 	"testing"
 
 	"github.com/groupserver/groupserver/internal/agent"
 )
 
-// book is the channel that the answers promise: book[i] is the event at offset i+1.
-type book []promise
+const entryFormat = `{"writer":%d,"number":%d}`
 
-type promise struct {
-	data string
-	pos  uint64 // Zero until a reader has seen the event; later readers must agree.
+// entry is one publish of a ledger. A writer counts its own from 1.
+type entry struct{ writer, number uint32 }
+
+func (e entry) String() string { return fmt.Sprintf(entryFormat, e.writer, e.number) }
+
+// book is all that the group has said about the ledger's channel. The first answer
+// or event for an offset fills its line, and every later one must agree.
+type book struct {
+	mu      sync.Mutex
+	lines   []line            // lines[i] is offset i+1.
+	latest  map[uint32]uint64 // The offset in each writer's latest answer.
+	answers uint64
 }
 
-// newBook takes each writer's answers, in the order of its publishes.
-func newBook(answers [][]uint64) (book, error) {
-	total := 0
-	for _, offsets := range answers {
-		total += len(offsets)
-	}
-	b := make(book, total)
-	for writer, offsets := range answers {
-		for number, offset := range offsets {
-			data := entry(writer, number)
-			switch {
-			case number > 0 && offset <= offsets[number-1]:
-				return nil, fmt.Errorf("reordered: %s got offset %d, after %d", data, offset, offsets[number-1])
-			case offset < 1 || offset > uint64(total):
-				return nil, fmt.Errorf("doubled: %s got offset %d, but only %d were published", data, offset, total)
-			case b[offset-1].data != "":
-				return nil, fmt.Errorf("lost: both %s and %s got offset %d", b[offset-1].data, data, offset)
-			}
-			b[offset-1].data = data
-		}
-	}
-	return b, nil
+type line struct {
+	entry entry
+	pos   uint64 // Zero until a reader has seen the event.
 }
 
-// audit checks what one reader saw.
-func (b book) audit(events []agent.Event) error {
-	for i, event := range events[:min(len(events), len(b))] {
-		if b[i].pos == 0 {
-			b[i].pos = event.Pos
-		}
-		switch {
-		case event.Offset != uint64(i+1) || string(event.Data) != b[i].data:
-			return fmt.Errorf("offset %d should hold %s, but the reader got %s", i+1, b[i].data, event.Frame)
-		case event.Pos != b[i].pos:
-			return fmt.Errorf("offset %d has pos %d, but another reader saw %d", i+1, event.Pos, b[i].pos)
-		case i > 0 && event.Pos <= b[i-1].pos:
-			return fmt.Errorf("offset %d has pos %d, after %d", i+1, event.Pos, b[i-1].pos)
-		}
+func newBook() *book { return &book{latest: map[uint32]uint64{}} }
+
+// mostAhead is far beyond what writers have under way. It keeps a wild offset from filling the memory.
+const mostAhead = 1 << 20
+
+func (b *book) claim(offset uint64, e entry) (*line, error) {
+	if offset < 1 || offset > b.answers+mostAhead {
+		return nil, fmt.Errorf("%v has offset %d, after %d answers", e, offset, b.answers)
 	}
-	return unless(len(events) == len(b), "%d events were read, and %d published", len(events), len(b))
+	for uint64(len(b.lines)) < offset {
+		b.lines = append(b.lines, line{})
+	}
+	l := &b.lines[offset-1]
+	if l.entry == (entry{}) {
+		l.entry = e
+	}
+	return l, unless(l.entry == e, "both %v and %v have offset %d", l.entry, e, offset)
+}
+
+// answered takes each writer's answers in the order of its publishes.
+func (b *book) answered(e entry, offset uint64) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if before := b.latest[e.writer]; offset <= before {
+		return fmt.Errorf("reordered: %v got offset %d, after %d", e, offset, before)
+	}
+	b.latest[e.writer] = offset
+	b.answers++
+	_, err := b.claim(offset, e)
+	return err
+}
+
+// saw takes an event, and the one that its reader got before it.
+func (b *book) saw(previous, event agent.Event) error {
+	var e entry
+	if _, err := fmt.Sscanf(string(event.Data), entryFormat, &e.writer, &e.number); err != nil || e.String() != string(event.Data) {
+		return fmt.Errorf("nobody published %s", event.Frame)
+	}
+	if event.Offset != previous.Offset+1 || event.Pos <= previous.Pos {
+		return fmt.Errorf("%s follows %s", event.Frame, previous.Frame)
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	l, err := b.claim(event.Offset, e)
+	if err != nil {
+		return err
+	}
+	if l.pos == 0 {
+		l.pos = event.Pos
+	}
+	return unless(l.pos == event.Pos, "another reader saw pos %d for %s", l.pos, event.Frame)
+}
+
+// balance returns the number of events, once every publish is answered. No two
+// answers share an offset, so any line beyond their number is a doubled publish.
+func (b *book) balance() (uint64, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.answers, unless(uint64(len(b.lines)) == b.answers, "doubled: %d publishes reach offset %d", b.answers, len(b.lines))
 }
 
 func TestTheBookCatchesEveryKindOfFault(t *testing.T) {
-	for fault, answers := range map[string][][]uint64{
-		"reordered": {{2, 1}},
-		"doubled":   {{1, 3}},
-		"lost":      {{1}, {1}},
+	event := func(offset, pos uint64, data string) agent.Event {
+		return agent.Event{Offset: offset, Pos: pos, Data: []byte(data)}
+	}
+	one, two, other := entry{0, 1}, entry{0, 2}, entry{1, 1}
+	first, second := event(1, 10, one.String()), event(2, 20, two.String())
+	for fault, act := range map[string]func(*book) error{
+		"":                 func(b *book) error { return errors.Join(b.answered(two, 2), b.saw(first, second)) },
+		"lost publish":     func(b *book) error { return b.answered(other, 1) },
+		"doubled publish":  func(b *book) error { return b.answered(two, 3) },
+		"doubled at end":   func(b *book) error { return b.saw(first, event(2, 20, one.String())) },
+		"reordered":        func(b *book) error { return errors.Join(b.answered(two, 3), b.answered(entry{0, 3}, 2)) },
+		"lost event":       func(b *book) error { return errors.Join(b.answered(two, 2), b.saw(agent.Event{}, second)) },
+		"doubled event":    func(b *book) error { return b.saw(first, first) },
+		"altered event":    func(b *book) error { return b.saw(agent.Event{}, event(1, 10, one.String()+" ")) },
+		"swapped event":    func(b *book) error { return b.saw(agent.Event{}, event(1, 10, other.String())) },
+		"renumbered event": func(b *book) error { return b.saw(agent.Event{}, event(1, 11, one.String())) },
 	} {
-		if _, err := newBook(answers); err == nil {
-			t.Errorf("%s answers pass", fault)
+		b := newBook()
+		must(t, errors.Join(b.answered(one, 1), b.saw(agent.Event{}, first)))
+		err := act(b)
+		if err == nil {
+			_, err = b.balance()
 		}
-	}
-	b, err := newBook([][]uint64{{2}, {1}})
-	must(t, err)
-	event := func(offset, pos uint64, writer int) agent.Event {
-		return agent.Event{Offset: offset, Pos: pos, Data: []byte(entry(writer, 0))}
-	}
-	first, second := event(1, 10, 1), event(2, 20, 0)
-	must(t, b.audit([]agent.Event{first, second}))
-	for fault, events := range map[string][]agent.Event{
-		"lost":       {first},
-		"doubled":    {first, second, second},
-		"reordered":  {second, first},
-		"altered":    {first, event(2, 20, 1)},
-		"renumbered": {first, event(2, 21, 0)},
-	} {
-		if b.audit(events) == nil {
-			t.Errorf("%s events pass", fault)
+		if (err == nil) != (fault == "") {
+			t.Errorf("the fault %q gives the error %v", fault, err)
 		}
 	}
 }

@@ -15,8 +15,10 @@ import (
 
 const (
 	subnet        = "10.77.0."
+	clientIP      = subnet + "254" // The test's own, on the bridge.
 	hostInterface = "eth0"
-	multicastAddr = "239.255.74.1:7500"
+	multicastIP   = "239.255.74.1"
+	multicastAddr = multicastIP + ":7500"
 )
 
 // bridge joins hosts that each have a network namespace. It lives, with the
@@ -30,9 +32,7 @@ type bridge struct {
 // original test, which then has nothing more to do.
 func newBridge(t *testing.T) *bridge {
 	t.Helper()
-	if _, err := exec.LookPath("ip"); err != nil {
-		testenv.Missing(t, "no ip command (Debian: iproute2)")
-	}
+	needTool(t, "ip", "iproute2")
 	binary(t) // Out here, where the go command can still fetch modules.
 	if !testenv.InNamespace(t) {
 		return nil
@@ -41,9 +41,19 @@ func newBridge(t *testing.T) *bridge {
 	if output, err := exec.Command("ip", "link", "add", "br0", "type", "bridge", "mcast_snooping", "0").CombinedOutput(); err != nil {
 		testenv.Missing(t, fmt.Sprintf("cannot make a bridge: %s", output))
 	}
-	localhost.run(t, "ip -batch -", "address add "+subnet+"254/24 dev br0", "link set br0 up")
+	localhost.run(t, "ip -batch -", "address add "+clientIP+"/24 dev br0", "link set br0 up")
 	return &bridge{t: t}
 }
+
+func needTool(t *testing.T, tool, debianPackage string) {
+	t.Helper()
+	if _, err := exec.LookPath(tool); err != nil {
+		testenv.Missing(t, fmt.Sprintf("no %s command (Debian: %s)", tool, debianPackage))
+	}
+}
+
+// transports names the two ways in which a group can run on a bridge.
+var transports = map[string]func(*bridge) network{"unicast": (*bridge).unicast, "multicast": (*bridge).multicast}
 
 func (b *bridge) unicast() network {
 	return network{newHost: b.newHost, flags: []string{"--insecure"}}
@@ -108,5 +118,38 @@ func (h *host) run(t *testing.T, tool string, lines ...string) {
 	h.within(func() { output, err = cmd.CombinedOutput() })
 	if err != nil {
 		t.Fatalf("%s %q: %v: %s", tool, lines, err, output)
+	}
+}
+
+// drop makes a host of a bridge lose the incoming packets that match any of the
+// nftables expressions, and no others. An output hook would fail the send instead.
+func (h *host) drop(t *testing.T, matches ...string) {
+	t.Helper()
+	needTool(t, "nft", "nftables")
+	lines := []string{
+		"add table ip faults",
+		"add chain ip faults input { type filter hook input priority 0; }",
+		"flush chain ip faults input",
+	}
+	for _, match := range matches {
+		lines = append(lines, "add rule ip faults input "+match+" drop")
+	}
+	h.run(t, "nft -f -", lines...)
+}
+
+// mount gives a host of a bridge a mount namespace of its own, and mounts there.
+func (h *host) mount(t *testing.T, source, target, kind string, flags uintptr, options string) {
+	t.Helper()
+	var err error
+	h.within(func() {
+		if err = unix.Unshare(unix.CLONE_NEWNS); err == nil {
+			err = unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, "")
+		}
+		if err == nil {
+			err = unix.Mount(source, target, kind, flags, options)
+		}
+	})
+	if err != nil {
+		testenv.Missing(t, fmt.Sprintf("cannot mount on %s in a private namespace: %v", target, err))
 	}
 }

@@ -3,56 +3,16 @@
 package e2e
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"net"
 	"os/exec"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/gorilla/websocket"
 
 	"github.com/groupserver/groupserver/internal/agent"
 	"github.com/groupserver/groupserver/internal/testenv"
 )
-
-// socket is a bare connection, for tests that must see each frame.
-type socket struct {
-	t    *testing.T
-	conn *websocket.Conn
-}
-
-type reply struct {
-	Op, Code   string
-	ID, Offset uint64
-}
-
-func openSocket(t *testing.T, n *node) socket {
-	t.Helper()
-	conn, _, err := new(websocket.Dialer).DialContext(patient(t), n.url()+"/v1/ws", nil)
-	must(t, err)
-	t.Cleanup(func() { conn.Close() })
-	s := socket{t, conn}
-	s.send(`{"op":"hello","agent":"bare"}`)
-	s.expect(reply{Op: "welcome"})
-	return s
-}
-
-func (s socket) send(frame string) {
-	s.t.Helper()
-	must(s.t, s.conn.WriteMessage(websocket.TextMessage, []byte(frame)))
-}
-
-func (s socket) expect(want reply) {
-	s.t.Helper()
-	must(s.t, s.conn.SetReadDeadline(time.Now().Add(patience)))
-	var got reply
-	if must(s.t, s.conn.ReadJSON(&got)); got != want {
-		s.t.Fatalf("got %+v, want %+v", got, want)
-	}
-}
 
 // subData runs sub over a channel's first events, and returns the data on each line.
 func subData(t *testing.T, url, channel string, count int) (data []string) {
@@ -82,6 +42,7 @@ func TestClients(t *testing.T) {
 		"largest messages":   testLargestMessages,
 		"refusals":           testRefusals,
 		"malformed frames":   testMalformedFrames,
+		"deleted channel":    testDeletedChannel,
 		"status":             testStatus,
 		"python3-websockets": testPython,
 	} {
@@ -117,30 +78,9 @@ func testManyPipedLines(t *testing.T, g *group) {
 }
 
 func testLargestMessages(t *testing.T, g *group) {
-	client := dial(t, &g.front)
-	var sent [][]byte
-	var calls []*agent.Call
-	for i := range 3 {
-		data := []byte(`"`)
-		for len(data) < agent.MaxData {
-			data = fmt.Appendf(data, "%d:%d ", i, len(data)) // No two stretches alike, so misplaced pieces show.
-		}
-		data = append(data[:agent.MaxData-1], '"')
-		call, err := client.Publish(patient(t), "large", data)
-		must(t, err)
-		sent, calls = append(sent, data), append(calls, call)
-	}
-	for _, call := range calls {
-		_, err := call.Wait(patient(t))
-		must(t, err)
-	}
+	g.publishBulk(3)
 	for _, n := range g.gateways() {
-		events := history(t, n, "large")
-		for i, data := range sent {
-			if len(events) != len(sent) || !bytes.Equal(events[i].Data, data) {
-				t.Fatalf("%s has %d events, and not message %d as sent", n.name, len(events), i+1)
-			}
-		}
+		g.expectBulk(n, 3)
 	}
 }
 
@@ -157,6 +97,17 @@ func testMalformedFrames(t *testing.T, g *group) {
 	s.expect(reply{Op: "error", ID: 1, Code: "unknown_op"})
 	s.send(`{"op":"publish","id":2,"channel":"alive","data":1}`)
 	s.expect(reply{Op: "ok", ID: 2, Offset: 1})
+}
+
+func testDeletedChannel(t *testing.T, g *group) {
+	cli(t, "", "pub", "doomed", "1", "--url", g.front.url())
+	sub := localhost.startBrief(t, "sub", command(binary(t), "sub", "doomed", "--after", "0", "--url", g.front.url()))
+	sub.awaitLog(`"offset":1`)
+	openSocket(t, &g.front).succeed(`{"op":"channel.delete","id":1,"channel":"doomed"}`)
+	sub.awaitLog("channel_deleted")
+	if status := sub.wait(); status != 1 {
+		t.Errorf("sub ended with status %d", status)
+	}
 }
 
 func testStatus(t *testing.T, g *group) {

@@ -6,11 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
-
-	"github.com/groupserver/groupserver/internal/agent"
 )
 
 // killEachUnderLoad kills every replica once, as many at a time as the group can spare.
@@ -81,8 +78,7 @@ func TestSIGTERMIsCleanAndNeedsNoMajority(t *testing.T) {
 	g.replicas[2].terminate()
 	g.front.terminate()
 
-	g.serve(g.replicas...)
-	g.startFront()
+	g.start()
 	g.awaitWhole()
 	l.advance()
 	l.verify()
@@ -114,29 +110,4 @@ func TestNoMajorityAnswersNothingAndThenRecovers(t *testing.T) {
 	if events := history(t, &g.front, "news"); len(events) != 2 {
 		t.Errorf("the channel holds %d events, want 2", len(events))
 	}
-}
-
-func TestRosterChangesUnderLoad(t *testing.T) {
-	t.Parallel()
-	g := startGroup(t, 3, onLoopback(localhost))
-	l := startLedger(g)
-	l.advance()
-
-	d := g.addReplica("d")
-	g.serveWith(d, "--join")
-	cli(t, "", "member", "add", "d="+d.addr, "--url", g.front.url())
-	g.awaitWhole()
-	l.advance()
-
-	a := g.replicas[0]
-	g.kill(a)
-	cli(t, "", "member", "remove", "a", "--url", g.front.url())
-	g.replicas = g.replicas[1:]
-	g.awaitStatus(&g.front, "a roster of b, c and d", func(s agent.Status) bool { return s.Whole() && s.Active("d") })
-	if list := cli(t, "", "member", "list", "--url", g.front.url()); !strings.Contains(list, d.addr) || strings.Contains(list, a.addr) {
-		t.Errorf("member list should have d and not a:\n%s", list)
-	}
-	cliFails(t, []string{"member", "remove", "nobody", "--url", g.front.url()}, 1, "nobody")
-	l.advance()
-	l.verify()
 }

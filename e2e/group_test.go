@@ -24,6 +24,7 @@ func onLoopback(h *host) network { return network{newHost: func() *host { return
 // node is a process with a gateway: a replica, or the gateway that stands alone.
 type node struct {
 	*process // Its latest run.
+	previous *process
 	host     *host
 	listen   string
 }
@@ -33,6 +34,7 @@ func (n *node) url() string { return "ws://" + n.listen }
 type replica struct {
 	node
 	name, addr, dir string
+	flags           []string // For each of its runs.
 }
 
 // group is replicas, each with a gateway of its own, and one more gateway in front.
@@ -46,15 +48,26 @@ type group struct {
 // startGroup founds a group, and returns once it is whole.
 func startGroup(t *testing.T, size int, on network) *group {
 	t.Helper()
+	g := newGroup(t, size, on)
+	g.start()
+	g.awaitWhole()
+	return g
+}
+
+// newGroup makes places for a group, and starts nothing.
+func newGroup(t *testing.T, size int, on network) *group {
+	t.Helper()
 	g := &group{t: t, network: on}
 	for i := range size {
 		g.addReplica(string(rune('a' + i)))
 	}
 	g.front = g.newNode()
+	return g
+}
+
+func (g *group) start() {
 	g.serve(g.replicas...)
 	g.startFront()
-	g.awaitWhole()
-	return g
 }
 
 func (g *group) newNode() node {
@@ -81,6 +94,10 @@ func (g *group) peers() string {
 func (g *group) startNode(n *node, name string, args ...string) {
 	g.t.Helper()
 	args = slices.Concat(args, []string{"--peers", g.peers(), "--listen", n.listen}, g.network.flags)
+	if n.previous != nil {
+		n.previous.dated = true
+	}
+	n.previous = n.process
 	n.process = n.host.start(g.t, name, command(binary(g.t), args...))
 }
 
@@ -88,12 +105,8 @@ func (g *group) startFront() { g.startNode(&g.front, "gateway", "gateway") }
 
 func (g *group) serve(replicas ...*replica) {
 	for _, r := range replicas {
-		g.serveWith(r)
+		g.startNode(&r.node, "replica "+r.name, append([]string{"serve", "--name", r.name, "--data", r.dir}, r.flags...)...)
 	}
-}
-
-func (g *group) serveWith(r *replica, flags ...string) {
-	g.startNode(&r.node, "replica "+r.name, append([]string{"serve", "--name", r.name, "--data", r.dir}, flags...)...)
 }
 
 // kill ends the replicas at the same moment.
@@ -160,6 +173,30 @@ func (g *group) awaitOut(replicas ...*replica) {
 	g.t.Helper()
 	for _, r := range replicas {
 		g.awaitStatus(&g.front, "service without "+r.name, func(s agent.Status) bool { return s.Serving && !s.Active(r.name) })
+	}
+}
+
+// replicaIn returns what a status says of a replica, or nothing if it is not in the roster.
+func replicaIn(s agent.Status, r *replica) agent.Replica {
+	if i := slices.IndexFunc(s.Replicas, func(listed agent.Replica) bool { return listed.Name == r.name }); i >= 0 {
+		return s.Replicas[i]
+	}
+	return agent.Replica{}
+}
+
+func diagnosed(s agent.Status, r *replica, reasons ...string) bool {
+	diagnosis := replicaIn(s, r).Diagnosis
+	return diagnosis != nil && slices.Contains(reasons, diagnosis.Reason)
+}
+
+// expectUnaccused lets "silent" pass, which a busy machine can earn a healthy replica.
+func (g *group) expectUnaccused(replicas ...*replica) {
+	g.t.Helper()
+	s := g.awaitStatus(&g.front, "service", func(s agent.Status) bool { return s.Serving })
+	for _, r := range replicas {
+		if diagnosed(s, r, "wrong_output", "wrong_state", "damaged_disk") {
+			g.t.Fatalf("%s is accused, though healthy: %s", r.name, s.JSON)
+		}
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 
 	"github.com/groupserver/groupserver/internal/agent"
@@ -19,12 +18,7 @@ func TestBadDatagramsAreCountedAndDropped(t *testing.T) {
 	g := startGroup(t, 3, onLoopback(localhost))
 	l := startLedger(g)
 	target := g.replicas[1]
-	dropped := func(s agent.Status) uint64 {
-		if i := slices.IndexFunc(s.Replicas, func(r agent.Replica) bool { return r.Name == target.name }); i >= 0 {
-			return s.Replicas[i].Dropped
-		}
-		return 0
-	}
+	dropped := func(s agent.Status) uint64 { return replicaIn(s, target).Dropped }
 	before := dropped(g.awaitStatus(&g.front, "a whole group", agent.Status.Whole))
 
 	foreign := wire.Encode(nil, wire.Header{Group: 1, From: 1}, &wire.Data{Sender: 1, Bytes: []byte("from another group")})

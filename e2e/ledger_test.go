@@ -16,63 +16,149 @@ import (
 
 const (
 	ledgerChannel = "ledger"
-	writerWindow  = 32                   // Publishes under way for each writer.
-	writerPace    = 2 * time.Millisecond // Leaves the processors to the group.
+	writerWindow  = 16                    // Publishes under way for each writer.
+	writerPace    = 15 * time.Millisecond // Leaves the processors to the group, and to other tests.
 )
 
-// ledger keeps a group under load, and remembers what the group promised.
-// Its clients use each of the routes: the front gateway alone, which outlives
-// the replicas, and the replicas' own gateways, which die with them.
+// ledger keeps a group under load, and holds it to what it has said.
 type ledger struct {
-	t         *testing.T
-	group     *group
-	writers   []*writer
-	followers []*follower
-	stop      chan struct{}
-	writing   atomic.Int64
+	t        *testing.T
+	group    *group
+	book     *book
+	timeline *timeline
+	routes   []*route
+	stop     chan struct{}
+	writing  atomic.Int64
 }
 
+// route is how far one writer and one follower have got.
+type route struct{ sent, answered, followed atomic.Uint64 }
+
+// startLedger puts clients on the front gateway alone, which outlives the
+// replicas, and on the replicas' own gateways, which die with them.
 func startLedger(g *group) *ledger {
 	g.t.Helper()
-	l := &ledger{t: g.t, group: g, stop: make(chan struct{})}
 	own := g.gateways()[1:]
 	backward := slices.Clone(own)
 	slices.Reverse(backward)
-	var clients sync.WaitGroup
-	g.t.Cleanup(clients.Wait)
-	for i, route := range [][]*node{{&g.front}, own, backward} {
-		w := &writer{id: i, client: dial(g.t, route...)}
-		f := &follower{client: dial(g.t, route...)}
-		_, err := f.client.Subscribe(patient(g.t), ledgerChannel, new(uint64(0)))
+	return startLedgerOn(g, [][]*node{{&g.front}, own, backward})
+}
+
+// startLedgerOn gives each list of gateways a writer and a follower.
+func startLedgerOn(g *group, routes [][]*node) *ledger {
+	g.t.Helper()
+	l := &ledger{t: g.t, group: g, book: newBook(), timeline: newTimeline(), stop: make(chan struct{})}
+	for i, nodes := range routes {
+		r, writer, follower := &route{}, dial(g.t, nodes...), dial(g.t, nodes...)
+		_, err := follower.Subscribe(patient(g.t), ledgerChannel, new(uint64(0)))
 		must(g.t, err)
-		l.writers, l.followers = append(l.writers, w), append(l.followers, f)
+		l.routes = append(l.routes, r)
 		l.writing.Add(1)
-		clients.Go(func() { l.report("follower", i, f.run(g.t.Context())) })
-		clients.Go(func() {
-			l.report("writer", i, w.run(g.t.Context(), l.stop))
-			l.writing.Add(-1)
-		})
+		window := make(chan publish, writerWindow)
+		l.spawn(fmt.Sprint("follower ", i), func(ctx context.Context) error { return l.follow(ctx, follower, r) })
+		l.spawn(fmt.Sprint("writer ", i), func(ctx context.Context) error { return l.write(ctx, writer, uint32(i), r, window) })
+		l.spawn(fmt.Sprint("writer ", i), func(ctx context.Context) error { return l.collect(ctx, r, window) })
 	}
 	return l
 }
 
-func (l *ledger) report(role string, id int, err error) {
-	if err != nil && l.t.Context().Err() == nil {
-		l.t.Errorf("%s %d: %v", role, id, err)
+// spawn runs a client until the test ends at the latest.
+func (l *ledger) spawn(name string, run func(context.Context) error) {
+	var running sync.WaitGroup
+	l.t.Cleanup(running.Wait)
+	running.Go(func() {
+		if err := run(l.t.Context()); err != nil && l.t.Context().Err() == nil {
+			l.t.Errorf("%s, at %s: %v", name, time.Now().Format(clockFormat), err)
+		}
+	})
+}
+
+// rest waits, and reports whether the load goes on.
+func (l *ledger) rest(d time.Duration) bool {
+	select {
+	case <-l.stop:
+	case <-l.t.Context().Done():
+	case <-time.After(d):
+		return true
+	}
+	return false
+}
+
+type publish struct {
+	entry     entry
+	call      *agent.Call
+	operation *operation
+}
+
+func (l *ledger) write(ctx context.Context, client *agent.Client, id uint32, r *route, window chan<- publish) (err error) {
+	defer close(window)
+	for l.rest(writerPace) {
+		p := publish{entry: entry{id, uint32(r.sent.Add(1))}, operation: l.timeline.begin(publishing)}
+		if p.call, err = client.Publish(ctx, ledgerChannel, []byte(p.entry.String())); err != nil {
+			return err
+		}
+		select {
+		case window <- p:
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+func (l *ledger) collect(ctx context.Context, r *route, window <-chan publish) error {
+	defer l.writing.Add(-1)
+	for p := range window {
+		offset, err := p.call.Wait(ctx)
+		if err != nil {
+			return err
+		}
+		l.timeline.end(p.operation, offset)
+		if err := l.book.answered(p.entry, offset); err != nil {
+			return err
+		}
+		r.answered.Add(1)
+	}
+	return nil
+}
+
+func (l *ledger) follow(ctx context.Context, client *agent.Client, r *route) error {
+	var previous agent.Event
+	for {
+		event, err := client.Next(ctx)
+		if err == nil {
+			err = l.book.saw(previous, event)
+		}
+		if err != nil {
+			return err
+		}
+		previous = event
+		r.followed.Store(event.Offset)
 	}
 }
 
-// advance waits until every writer has had answers to publishes that it sent after this call.
+// advance waits until every writer has had answers to publishes that it sent
+// after this call, and every follower has seen what was answered before it.
 func (l *ledger) advance() {
 	l.t.Helper()
-	var targets []int
-	for _, w := range l.writers {
-		targets = append(targets, len(w.offsets.snapshot())+2*writerWindow)
+	var targets []uint64
+	var answered uint64
+	for _, r := range l.routes {
+		targets, answered = append(targets, r.sent.Load()+writerWindow), answered+r.answered.Load()
 	}
-	for i, w := range l.writers {
+	for i, r := range l.routes {
 		await(l.t, func() error {
-			answered := len(w.offsets.snapshot())
-			return unless(answered >= targets[i], "writer %d is stuck at %d answers", i, answered)
+			return unless(r.answered.Load() >= targets[i], "writer %d is stuck at %d answers", i, r.answered.Load())
+		})
+	}
+	l.awaitFollowers(answered)
+	must(l.t, l.timeline.check())
+}
+
+func (l *ledger) awaitFollowers(offset uint64) {
+	l.t.Helper()
+	for i, r := range l.routes {
+		await(l.t, func() error {
+			return unless(r.followed.Load() >= offset, "follower %d has %d of %d events", i, r.followed.Load(), offset)
 		})
 	}
 }
@@ -83,117 +169,61 @@ func (l *ledger) verify() {
 	l.t.Helper()
 	close(l.stop)
 	await(l.t, func() error { return unless(l.writing.Load() == 0, "some publishes are still unanswered") })
-	var answers [][]uint64
-	for _, w := range l.writers {
-		answers = append(answers, w.offsets.snapshot())
-	}
-	book, err := newBook(answers)
+	total, err := l.book.balance()
 	must(l.t, err)
-	for i, f := range l.followers {
-		await(l.t, func() error {
-			events := f.events.snapshot()
-			return unless(len(events) > 0 && events[len(events)-1].Offset >= uint64(len(book)), "follower %d has %d of %d events", i, len(events), len(book))
-		})
-		if err := book.audit(f.events.snapshot()); err != nil {
-			l.t.Fatalf("follower %d: %v", i, err)
-		}
-	}
+	l.awaitFollowers(total)
+	await(l.t, func() error { return unless(l.timeline.idle(), "some reads are still under way") })
+	must(l.t, l.timeline.check())
 	for _, n := range l.group.gateways() {
 		if !n.running() {
 			continue
 		}
-		if err := book.audit(history(l.t, n, ledgerChannel)); err != nil {
-			l.t.Fatalf("history at %s: %v", n.name, err)
+		if last := l.audit(n); last != total {
+			l.t.Fatalf("%s has %d events, and %d were published", n.name, last, total)
 		}
 	}
-	l.t.Logf("%d events intact", len(book))
+	l.t.Logf("%d events intact", total)
 }
 
-// history reads all that a channel holds.
-func history(t *testing.T, n *node, channel string) []agent.Event {
+// audit checks the history at a gateway against the book, and returns its length.
+func (l *ledger) audit(n *node) uint64 {
+	l.t.Helper()
+	var previous agent.Event
+	return readHistory(l.t, n, ledgerChannel, func(event agent.Event) error {
+		defer func() { previous = event }()
+		return l.book.saw(previous, event)
+	})
+}
+
+// readHistory passes on all that a channel holds, and returns its last offset.
+func readHistory(t *testing.T, n *node, channel string, take func(agent.Event) error) uint64 {
 	t.Helper()
-	client, ctx := dial(t, n), patient(t)
+	client := dial(t, n)
 	defer client.Close()
+	ctx, giveUp := context.WithCancel(t.Context())
+	defer giveUp()
+	watchdog := time.AfterFunc(patience, giveUp)
+	defer watchdog.Stop()
 	last, err := client.Subscribe(ctx, channel, new(uint64(0)))
 	must(t, err)
-	events := make([]agent.Event, last)
-	for i := range events {
-		if events[i], err = client.Next(ctx); err != nil {
-			t.Fatalf("reading event %d of %d at %s: %v", i+1, last, n.name, err)
+	for i := range last {
+		watchdog.Reset(patience)
+		event, err := client.Next(ctx)
+		if err == nil {
+			err = take(event)
+		}
+		if err != nil {
+			t.Fatalf("event %d of %d in %s, at %s: %v", i+1, last, channel, n.name, err)
 		}
 	}
-	return events
+	return last
 }
 
-type writer struct {
-	id      int
-	client  *agent.Client
-	offsets journal[uint64] // The answers, in the order of publishing.
-}
-
-func entry(writer, number int) string {
-	return fmt.Sprintf(`{"writer":%d,"number":%d}`, writer, number)
-}
-
-// run publishes until stop is closed, and then collects the remaining answers.
-func (w *writer) run(ctx context.Context, stop <-chan struct{}) error {
-	var window []*agent.Call
-	collect := func(keep int) error {
-		for ; len(window) > keep; window = window[1:] {
-			offset, err := window[0].Wait(ctx)
-			if err != nil {
-				return err
-			}
-			w.offsets.add(offset)
-		}
+func history(t *testing.T, n *node, channel string) (events []agent.Event) {
+	t.Helper()
+	readHistory(t, n, channel, func(event agent.Event) error {
+		events = append(events, event)
 		return nil
-	}
-	for number := 0; ; number++ {
-		select {
-		case <-stop:
-			return collect(0)
-		case <-time.After(writerPace):
-		}
-		call, err := w.client.Publish(ctx, ledgerChannel, []byte(entry(w.id, number)))
-		if err != nil {
-			return err
-		}
-		window = append(window, call)
-		if err := collect(writerWindow - 1); err != nil {
-			return err
-		}
-	}
-}
-
-type follower struct {
-	client *agent.Client
-	events journal[agent.Event]
-}
-
-func (f *follower) run(ctx context.Context) error {
-	for {
-		event, err := f.client.Next(ctx)
-		if err != nil {
-			return err
-		}
-		f.events.add(event)
-	}
-}
-
-// journal is a list that one goroutine extends while others look.
-type journal[T any] struct {
-	mu    sync.Mutex
-	items []T
-}
-
-func (j *journal[T]) add(item T) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.items = append(j.items, item)
-}
-
-func (j *journal[T]) snapshot() []T {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return slices.Clip(j.items)
+	})
+	return events
 }

@@ -46,6 +46,7 @@ type process struct {
 	logPath string
 	mayExit atomic.Bool
 	exited  chan struct{}
+	dated   bool // Later runs have followed, so only a crash is worth showing.
 }
 
 // command prepares a program to run apart from the settings of whoever runs the tests.
@@ -153,14 +154,20 @@ func (p *process) finish() {
 		_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) // It may have ended meanwhile.
 	}
 	<-p.exited
+	p.showLog()
+}
+
+func (p *process) showLog() {
 	lines := strings.Split(strings.TrimSpace(p.log()), "\n")
 	shown := lines[max(0, len(lines)-tailLines):]
 	if crash := slices.IndexFunc(lines, isCrash); crash >= 0 {
 		p.t.Errorf("%s crashed", p.name)
 		shown = lines[max(0, crash-tailLines):min(len(lines), crash+2*tailLines)]
+	} else if p.dated {
+		return
 	}
 	if p.t.Failed() && lines[0] != "" {
-		p.t.Logf("--- %s (pid %d)\n%.20000s", p.name, p.cmd.Process.Pid, strings.Join(shown, "\n"))
+		p.t.Logf("--- %s\n%.20000s", p.name, strings.Join(shown, "\n"))
 	}
 }
 

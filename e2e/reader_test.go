@@ -1,0 +1,58 @@
+//go:build unix
+
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gorilla/websocket"
+)
+
+const readerPace = 100 * time.Millisecond
+
+// startReaders keeps asking each gateway for the last offset. A reader never
+// moves to another, so it is there to hear a minority give a stale answer.
+func (l *ledger) startReaders() {
+	for _, n := range l.group.gateways() {
+		url := n.url() + "/v1/ws"
+		l.spawn("reader at "+n.name, func(ctx context.Context) (err error) {
+			for err == nil && l.rest(readerPace) {
+				err = l.readAt(ctx, url)
+			}
+			return err
+		})
+	}
+}
+
+// readAt reads until the connection fails, which is no error.
+func (l *ledger) readAt(ctx context.Context, url string) error {
+	conn, _, err := new(websocket.Dialer).DialContext(ctx, url, nil)
+	if err != nil {
+		return nil
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	for id := uint64(1); l.rest(readerPace); id += 2 {
+		op := l.timeline.begin(reading)
+		answer, err := askLastOffset(conn, id)
+		if err == nil && answer.Op == "ok" {
+			l.timeline.end(op, answer.Offset)
+			continue
+		}
+		l.timeline.abandon(op)
+		return unless(err != nil || answer.Code == "timeout" || answer.Code == "unavailable", "subscribe got %+v", answer)
+	}
+	return nil
+}
+
+func askLastOffset(conn *websocket.Conn, id uint64) (answer reply, err error) {
+	const frame = `[{"op":"subscribe","id":%d,"channel":%q},{"op":"unsubscribe","id":%d,"channel":%[2]q}]`
+	err = conn.WriteMessage(websocket.TextMessage, fmt.Appendf(nil, frame, id, ledgerChannel, id+1))
+	for err == nil && answer.ID != id && answer.Op != "error" {
+		answer = reply{}
+		err = conn.ReadJSON(&answer)
+	}
+	return answer, err
+}

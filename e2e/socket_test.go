@@ -1,0 +1,65 @@
+//go:build unix
+
+package e2e
+
+import (
+	"testing"
+	"time"
+
+	"github.com/gorilla/websocket"
+)
+
+// socket is a bare connection, for tests that must see each frame.
+type socket struct {
+	t    *testing.T
+	conn *websocket.Conn
+}
+
+type reply struct {
+	Op, Code   string
+	ID, Offset uint64
+	Data       any
+}
+
+func openSocket(t *testing.T, n *node) socket {
+	t.Helper()
+	conn, _, err := new(websocket.Dialer).DialContext(patient(t), n.url()+"/v1/ws", nil)
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	s := socket{t, conn}
+	s.send(`{"op":"hello","agent":"bare"}`)
+	s.expect(reply{Op: "welcome"})
+	return s
+}
+
+func (s socket) send(frame string) {
+	s.t.Helper()
+	must(s.t, s.conn.WriteMessage(websocket.TextMessage, []byte(frame)))
+}
+
+func (s socket) next() (got reply) {
+	s.t.Helper()
+	must(s.t, s.conn.SetReadDeadline(time.Now().Add(patience)))
+	must(s.t, s.conn.ReadJSON(&got))
+	return got
+}
+
+func (s socket) expect(want reply) {
+	s.t.Helper()
+	if got := s.next(); got != want {
+		s.t.Fatalf("got %+v, want %+v", got, want)
+	}
+}
+
+// succeed sends a request until it does not time out, and demands an ok.
+func (s socket) succeed(frame string) {
+	s.t.Helper()
+	await(s.t, func() error {
+		s.send(frame)
+		got := s.next()
+		if got.Op != "ok" && got.Code != "timeout" {
+			s.t.Fatalf("%s got %+v", frame, got)
+		}
+		return unless(got.Op == "ok", "%s times out", frame)
+	})
+}
