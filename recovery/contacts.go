@@ -44,9 +44,12 @@ func (m *Machine) peers() []wire.Replica {
 	if next := m.rosterAfter(view.Roster); next != nil {
 		peers = append(peers, next.Replicas...)
 	}
-	if version := view.Roster.Version; m.phase == outside && version > 1 && version <= uint64(len(m.cfg.Rosters)) {
-		// The view that took the last step may have failed, and a ring may be running under the roster before.
-		peers = append(peers, m.cfg.Rosters[version-2].Replicas...)
+	if m.phase == outside {
+		// The ring may run under any roster since this replica's, or under the one before if its step failed.
+		known := len(m.cfg.Rosters)
+		for _, roster := range m.cfg.Rosters[min(max(int(view.Roster.Version)-2, known-maxRostersBehind, 0), known):] {
+			peers = append(peers, roster.Replicas...)
+		}
 	}
 	for _, c := range m.contacts {
 		if c.Installed.After(view.Epoch) { // It may be in a roster that this replica has yet to hear of.
@@ -92,8 +95,12 @@ func (m *Machine) sendBeacons(now time.Duration) {
 	m.beaconAt = now + beaconEvery
 	b := m.beacon(now)
 	b.Ask, b.Clock = true, now
-	for _, peer := range m.peers() {
-		m.cfg.Link.ToReplica(peer, b)
+	peers := m.peers()
+	for i, peer := range peers {
+		// A name has one address, however many identities it has had.
+		if !slices.ContainsFunc(peers[:i], func(r wire.Replica) bool { return r.Name == peer.Name }) && peer.Name != b.Name {
+			m.cfg.Link.ToReplica(peer, b)
+		}
 	}
 }
 

@@ -30,6 +30,9 @@ const (
 	maxAdmissionWait = 12 * time.Second
 	forgiveAfter     = 30 * time.Second
 
+	// maxRostersBehind is how many steps the ring may lag raft and still be found by an outsider.
+	maxRostersBehind = 16
+
 	// nearlyLevel is how many records a replica may lack and still be proposed for a new ring.
 	nearlyLevel = 16
 	// avoidDonorFor is how long a donor that failed is passed over.
