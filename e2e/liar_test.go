@@ -127,7 +127,7 @@ func (g *inProcessGroup) startMember(r *replica) {
 	c := g.consciences[r]
 	member, err := grep.Start(grep.Config{
 		Name: r.name, Peers: g.peers, Dir: r.dir, Logger: logger,
-		NewService: func(files grep.Files) grep.Service { return lyingHub{hub.New(files, hub.Options{}), c} },
+		Host: func(files grep.Files) grep.Host { return lyingHub{hub.New(files, hub.Options{}), c} },
 	})
 	must(g.t, err)
 	g.stops[r] = func() { must(g.t, member.Close()) }

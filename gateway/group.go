@@ -23,13 +23,13 @@ type Config struct {
 // New returns a Gateway at once, and registers it with the group in the background.
 func New(config Config) (*Gateway, error) {
 	return start(config.AllowOrigins, config.Logger, func() (group, error) {
-		client, err := grep.Dial(config.Group)
+		client, err := grep.DialStream(config.Group)
 		return grepGroup{client}, err
 	})
 }
 
 // grepGroup is the group, reached over the network.
-type grepGroup struct{ *grep.Client }
+type grepGroup struct{ *grep.Stream }
 
 func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error) {
 	messages, err := g.Next(ctx)

@@ -8,12 +8,13 @@ import (
 	"strconv"
 
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/service"
 )
 
 // counter answers each request with the number of bytes that it has been sent so far.
 type counter struct{ total int }
 
-func (c *counter) Apply(req grep.Request, out grep.Output) error {
+func (c *counter) Apply(req service.Request, out service.Output) error {
 	c.total += len(req.Data)
 	out.Reply([]byte(strconv.Itoa(c.total)))
 	return nil
@@ -43,12 +44,12 @@ func Example() {
 		defer os.RemoveAll(dir)
 		member := must(grep.Start(grep.Config{
 			Name: peer.Name, Peers: peers, Dir: dir,
-			NewService: func(grep.Files) grep.Service { return new(counter) },
+			Host: func(grep.Files) grep.Host { return new(counter) },
 		}))
 		defer member.Close()
 	}
 
-	client := must(grep.Dial(grep.ClientConfig{Peers: peers}))
+	client := must(grep.DialStream(grep.ClientConfig{Peers: peers}))
 	defer client.Close()
 	ctx := context.Background()
 	for _, word := range []string{"one", "three"} {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/service"
 )
 
 // patience only ends a test that hangs.
@@ -45,32 +46,32 @@ type echo struct{}
 func (echo) Snapshot() ([]byte, error) { return nil, nil }
 func (echo) Restore([]byte) error      { return nil }
 
-func (echo) Apply(req grep.Request, out grep.Output) error {
+func (echo) Apply(req service.Request, out service.Output) error {
 	out.Reply(req.Data)
 	return nil
 }
 
-func newEcho(grep.Files) grep.Service    { return echo{} }
-func newCounter(grep.Files) grep.Service { return new(counter) }
+func newEcho(grep.Files) grep.Host    { return echo{} }
+func newCounter(grep.Files) grep.Host { return new(counter) }
 
 type group struct {
 	t       *testing.T
 	ctx     context.Context
 	configs []grep.Config
 	members []*grep.Member
-	client  *grep.Client
+	client  *grep.Stream
 }
 
-func startGroup(t *testing.T, newService func(grep.Files) grep.Service, names ...string) *group {
+func startGroup(t *testing.T, newService func(grep.Files) grep.Host, names ...string) *group {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	g, peers := &group{t: t, ctx: ctx, members: make([]*grep.Member, len(names))}, loopbackPeers(names...)
 	for i, name := range names {
-		g.configs = append(g.configs, grep.Config{Name: name, Peers: peers, Dir: t.TempDir(), NewService: newService})
+		g.configs = append(g.configs, grep.Config{Name: name, Peers: peers, Dir: t.TempDir(), Host: newService})
 		g.start(i)
 	}
 	var err error
-	g.client, err = grep.Dial(grep.ClientConfig{Peers: peers})
+	g.client, err = grep.DialStream(grep.ClientConfig{Peers: peers})
 	check(t, err)
 	t.Cleanup(func() { check(t, g.client.Close()) })
 	return g
@@ -178,7 +179,7 @@ func silentPeer(t *testing.T) grep.Peer {
 }
 
 func TestBlockedCallsEndWithTheirContextOrWithClose(t *testing.T) {
-	client, err := grep.Dial(grep.ClientConfig{Peers: []grep.Peer{silentPeer(t)}})
+	client, err := grep.DialStream(grep.ClientConfig{Peers: []grep.Peer{silentPeer(t)}})
 	check(t, err)
 	check(t, client.Send(t.Context(), slices.Repeat([][]byte{make([]byte, grep.MaxMessage)}, 4)...))
 	if s := client.Status(); s.Serving || s.Replicas[0].State != "down" {
@@ -214,12 +215,12 @@ func TestBadConfigNamesItsCause(t *testing.T) {
 		"repeats":           func(c *grep.Config) { c.Peers = append(c.Peers, grep.Peer{Name: "b", Addr: c.Peers[0].Addr}) },
 		"not among":         func(c *grep.Config) { c.Name = "z" },
 		"no data directory": func(c *grep.Config) { c.Dir = "" },
-		"no service":        func(c *grep.Config) { c.NewService = nil },
+		"no service":        func(c *grep.Config) { c.Host = nil },
 		"HOST:PORT":         func(c *grep.Config) { c.Peers = append(c.Peers, grep.Peer{Name: "b", Addr: "127.0.0.1"}) },
 		"not a multicast":   func(c *grep.Config) { c.Multicast = taken.Addr },
 		taken.Addr:          func(c *grep.Config) { c.Peers[0] = taken },
 	} {
-		cfg := grep.Config{Name: "a", Peers: loopbackPeers("a"), Dir: t.TempDir(), NewService: newEcho}
+		cfg := grep.Config{Name: "a", Peers: loopbackPeers("a"), Dir: t.TempDir(), Host: newEcho}
 		spoil(&cfg)
 		member, err := grep.Start(cfg)
 		if err == nil {
@@ -229,7 +230,7 @@ func TestBadConfigNamesItsCause(t *testing.T) {
 			t.Errorf("error %v, want one that says %q", err, cause)
 		}
 	}
-	if _, err := grep.Dial(grep.ClientConfig{}); err == nil {
+	if _, err := grep.DialStream(grep.ClientConfig{}); err == nil {
 		t.Error("dialled a group of no peers")
 	}
 }

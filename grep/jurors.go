@@ -46,7 +46,7 @@ func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.Rep
 	closeGuest := sync.OnceFunc(func() { _ = guest.Close() }) // It is of no more use either way.
 	defer closeGuest()
 	defer context.AfterFunc(ctx, closeGuest)()
-	client, err := Dial(m.clientConfig())
+	client, err := DialStream(m.clientConfig())
 	if err != nil {
 		return err
 	}

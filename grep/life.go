@@ -65,7 +65,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	m.learnAddresses(history)
 	protocol, err := member.Boot(member.Config{
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
-		FS: m.fs, Dir: s.dir, Service: m.cfg.NewService(disk.Sub(m.fs, snapshot.FilesDir)),
+		FS: m.fs, Dir: s.dir, Service: m.cfg.Host(disk.Sub(m.fs, snapshot.FilesDir)),
 		Guests:  slices.Sorted(maps.Keys(m.cfg.Guests)),
 		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(),
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,

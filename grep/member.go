@@ -30,8 +30,8 @@ type Config struct {
 	Multicast, Interface string
 	// Join is for a replica that is added to a running group. It never founds one.
 	Join bool
-	// NewService makes the service, anew each time that the replica restores itself.
-	NewService func(Files) Service
+	// Host makes the host, anew each time that the replica restores itself.
+	Host func(Files) Host
 	// Guests make the guests, by name.
 	Guests map[string]func() Guest
 	// Logger may be nil, to log nothing.
@@ -100,7 +100,7 @@ func (cfg Config) checked() (Config, error) {
 		return cfg, fmt.Errorf("the name %q is not among the peers; list this replica too", cfg.Name)
 	case cfg.Dir == "":
 		return cfg, errors.New("no data directory is given")
-	case cfg.NewService == nil:
+	case cfg.Host == nil:
 		return cfg, errors.New("no service is given")
 	}
 	cfg.Bind, cfg.Logger = cmp.Or(cfg.Bind, cfg.Peers[own].Addr), orDiscard(cfg.Logger)

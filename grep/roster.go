@@ -12,7 +12,7 @@ import (
 var ErrRefused = roster.ErrRefused
 
 // AddMember adds a replica that was started with Join, or is about to be. It returns once the change is recorded.
-func (c *Client) AddMember(ctx context.Context, peer Peer) error {
+func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
 	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
 		return fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", ErrRefused, peer.Addr)
 	}
@@ -20,11 +20,11 @@ func (c *Client) AddMember(ctx context.Context, peer Peer) error {
 }
 
 // RemoveMember removes a replica, running or not. It returns once the change is recorded.
-func (c *Client) RemoveMember(ctx context.Context, name string) error {
+func (c *Stream) RemoveMember(ctx context.Context, name string) error {
 	return roster.Remove(ctx, c.replicaAddrs(), name)
 }
 
-func (c *Client) replicaAddrs() (addrs []string) {
+func (c *Stream) replicaAddrs() (addrs []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, addr := range c.sender.Addrs() {

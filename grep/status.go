@@ -36,7 +36,7 @@ type Diagnosis struct {
 }
 
 // Status returns the latest that is known, without waiting.
-func (c *Client) Status() Status {
+func (c *Stream) Status() Status {
 	c.mu.Lock()
 	reported, own := c.sender.Status(c.clock.now())
 	c.mu.Unlock()

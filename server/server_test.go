@@ -34,7 +34,7 @@ func alone(t *testing.T, dir string) server.Config {
 func publish(t *testing.T, peers []grep.Peer, session string) uint64 {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	client, err := grep.Dial(grep.ClientConfig{Peers: peers})
+	client, err := grep.DialStream(grep.ClientConfig{Peers: peers})
 	check(t, err)
 	defer client.Close()
 	call := func(q hubwire.Request) (reply hubwire.Message) {

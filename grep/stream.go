@@ -42,8 +42,8 @@ type Message struct {
 	Data    []byte
 }
 
-// Client is one sender of a group. It is safe for concurrent use.
-type Client struct {
+// Stream is one sender of a group. It is safe for concurrent use.
+type Stream struct {
 	network *network
 	serving sync.WaitGroup
 
@@ -56,8 +56,8 @@ type Client struct {
 	err    error // why it has ended
 }
 
-// Dial opens a socket and returns. The client registers with the group in the background.
-func Dial(cfg ClientConfig) (*Client, error) {
+// DialStream opens a socket and returns. The client registers with the group in the background.
+func DialStream(cfg ClientConfig) (*Stream, error) {
 	if len(cfg.Peers) == 0 {
 		return nil, errors.New("no peers are given; list at least one replica")
 	}
@@ -66,7 +66,7 @@ func Dial(cfg ClientConfig) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{
+	c := &Stream{
 		network: n,
 		hasRoom: make(chan struct{}, 1), hasOutput: make(chan struct{}, 1), ended: make(chan struct{}),
 	}
@@ -106,7 +106,7 @@ func loopbackOf(addr string) netip.Addr {
 	return netip.Addr{}
 }
 
-func (c *Client) onDatagrams(batch []transport.Datagram) {
+func (c *Stream) onDatagrams(batch []transport.Datagram) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := c.clock.now()
@@ -116,7 +116,7 @@ func (c *Client) onDatagrams(batch []transport.Datagram) {
 	c.advance()
 }
 
-func (c *Client) advance() {
+func (c *Stream) advance() {
 	if c.err != nil {
 		return
 	}
@@ -142,7 +142,7 @@ func hint(waiter chan<- struct{}) {
 	}
 }
 
-func (c *Client) end(err error) {
+func (c *Stream) end(err error) {
 	if c.err == nil {
 		c.err = err
 		close(c.ended)
@@ -150,7 +150,7 @@ func (c *Client) end(err error) {
 }
 
 // await calls try under the lock until it succeeds, the client ends or the context does.
-func (c *Client) await(ctx context.Context, hints <-chan struct{}, try func() bool) error {
+func (c *Stream) await(ctx context.Context, hints <-chan struct{}, try func() bool) error {
 	for {
 		c.mu.Lock()
 		done, err := try(), c.err
@@ -171,11 +171,11 @@ func (c *Client) await(ctx context.Context, hints <-chan struct{}, try func() bo
 
 // Send queues copies of requests, all or none, to take effect once each and in this
 // order. It waits only while several mebibytes of earlier ones are unconfirmed.
-func (c *Client) Send(ctx context.Context, requests ...[]byte) error {
+func (c *Stream) Send(ctx context.Context, requests ...[]byte) error {
 	return c.sendTagged(ctx, stream.TagRequest, requests)
 }
 
-func (c *Client) sendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
+func (c *Stream) sendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
 	for _, request := range requests {
 		if len(request) > MaxMessage {
 			return fmt.Errorf("a request of %d bytes exceeds the limit of %d; split it", len(request), MaxMessage)
@@ -194,7 +194,7 @@ func (c *Client) sendTagged(ctx context.Context, tag uint64, requests [][]byte) 
 }
 
 // Next waits for output, and returns all that has arrived. The caller owns it.
-func (c *Client) Next(ctx context.Context) ([]Message, error) {
+func (c *Stream) Next(ctx context.Context) ([]Message, error) {
 	var taken []sender.Message
 	err := c.await(ctx, c.hasOutput, func() bool {
 		if taken = c.sender.Take(); c.sender.HasOutput() { // The room made has let more in.
@@ -213,7 +213,7 @@ func (c *Client) Next(ctx context.Context) ([]Message, error) {
 }
 
 // Close tells the group that this client leaves, without waiting. Requests that are unanswered may still take effect.
-func (c *Client) Close() error {
+func (c *Stream) Close() error {
 	c.mu.Lock()
 	if c.err == nil {
 		c.sender.Leave(c.clock.now())
