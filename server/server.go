@@ -18,6 +18,8 @@ type Config struct {
 	Multicast, Interface string
 	Join                 bool
 	Logger               *slog.Logger
+	// Services are the users' programs. Each replica needs the same names, but may run other commands.
+	Services []Service
 }
 
 // Server is a running replica.
@@ -26,6 +28,9 @@ type Server struct{ member *grep.Member }
 // Start starts a replica, and returns without waiting for the others. It fails at
 // once if its port is in use, or if another process holds its directory.
 func Start(cfg Config) (*Server, error) {
+	if err := CheckServices(cfg.Services); err != nil {
+		return nil, err
+	}
 	member, err := grep.Start(grep.Config{
 		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
 		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, Logger: cfg.Logger,

@@ -17,7 +17,8 @@ import (
 
 type devOptions struct {
 	gatewayFlags
-	group dev.Config
+	group    dev.Config
+	services serviceFlags
 }
 
 func devCommand() *cobra.Command {
@@ -35,6 +36,7 @@ ports, and a gateway. Kill a replica, and dev says what the ring did and starts 
 	}
 	cmd.Flags().IntVar(&o.group.Replicas, "replicas", dev.DefaultReplicas, fmt.Sprintf("run `N` replicas, from 1 to %d", wire.MaxReplicas))
 	cmd.Flags().StringVar(&o.group.Dir, "data", "", "keep the data in `DIR`, not in a temporary directory")
+	o.services.register(cmd)
 	o.register(cmd, dev.DefaultListen, slog.LevelWarn)
 	return cmd
 }
@@ -49,6 +51,9 @@ func (o *devOptions) prepare(cmd *cobra.Command, _ []string) error {
 	if err := require(cmd, "listen"); err != nil {
 		return err
 	}
+	if _, err := o.services.parse(); err != nil {
+		return err
+	}
 	o.group.Args, o.group.Out, o.group.Log = o.serveArgs, cmd.OutOrStdout(), cmd.ErrOrStderr()
 	return o.check()
 }
@@ -61,6 +66,9 @@ func (o *devOptions) serveArgs(self dev.Replica, all []dev.Replica) []string {
 	args := []string{
 		"serve", "--name", self.Name, "--peers", strings.Join(entries, ","), "--data", self.Dir,
 		"--log-level", o.log.String(), "--" + supervisedFlag,
+	}
+	for _, entry := range o.services {
+		args = append(args, "--service", entry)
 	}
 	if o.multicast != "" {
 		args = append(args, "--multicast", o.multicast, "--interface", o.iface, "--insecure")

@@ -28,32 +28,40 @@ const serveA = "serve --name a --data d --peers "
 
 func TestWrongUsageNamesTheCause(t *testing.T) {
 	for line, want := range map[string]string{
-		"serv":                                 "serve",
-		"serve --peer a=127.0.0.1:1":           "did you mean --peers?",
-		"serve -peers a=127.0.0.1:1":           "did you mean --peers?",
-		"serve --name a --data d":              "--peers NAME=HOST:PORT,... is required",
-		"gateway --peers a=127.0.0.1:1":        "--listen HOST:PORT is required",
-		serveA + "b=127.0.0.1:1":               "--name a is not in --peers",
-		serveA + "127.0.0.1:1":                 "NAME=HOST:PORT",
-		serveA + "a=127.0.0.1":                 "is not HOST:PORT",
-		serveA + "a=127.0.0.1:70000":           "up to 65535",
-		serveA + "a=0.0.0.0:1 --insecure":      "cannot reach a",
-		serveA + "a=127.0.0.1:1,a=127.0.0.1:2": "of its own",
-		serveA + "a=127.0.0.1:1,b=127.0.0.1:1": "of its own",
-		"dev --replicas 8":                     "from 1 to 7",
-		"dev --replicas 0":                     "from 1 to 7",
-		"dev --log-level loud":                 "choose debug",
-		"dev --multicast 239.255.74.1:1":       "needs --interface",
-		"dev --multicast 127.0.0.1:1":          "not a multicast address",
-		"dev --interface lo":                   "without --multicast",
-		"dev --config no-such-file":            "no-such-file",
-		"pub":                                  "groupserver pub CHANNEL [DATA]",
-		"pub news two words":                   `unexpected argument "words"`,
-		"sub news --after -1":                  "--after",
-		"status --url ftp://127.0.0.1":         "ws://HOST:PORT",
-		"member":                               "add, remove or list",
-		"member lst":                           `"lst"`,
-		"member add d":                         "NAME=HOST:PORT",
+		"serv":                                               "serve",
+		"serve --peer a=127.0.0.1:1":                         "did you mean --peers?",
+		"serve -peers a=127.0.0.1:1":                         "did you mean --peers?",
+		"serve --name a --data d":                            "--peers NAME=HOST:PORT,... is required",
+		"gateway --peers a=127.0.0.1:1":                      "--listen HOST:PORT is required",
+		serveA + "b=127.0.0.1:1":                             "--name a is not in --peers",
+		serveA + "127.0.0.1:1":                               "NAME=HOST:PORT",
+		serveA + "a=127.0.0.1":                               "is not HOST:PORT",
+		serveA + "a=127.0.0.1:70000":                         "up to 65535",
+		serveA + "a=0.0.0.0:1 --insecure":                    "cannot reach a",
+		serveA + "a=127.0.0.1:1,a=127.0.0.1:2":               "of its own",
+		serveA + "a=127.0.0.1:1,b=127.0.0.1:1":               "of its own",
+		"dev --replicas 8":                                   "from 1 to 7",
+		"dev --replicas 0":                                   "from 1 to 7",
+		"dev --log-level loud":                               "choose debug",
+		"dev --multicast 239.255.74.1:1":                     "needs --interface",
+		"dev --multicast 127.0.0.1:1":                        "not a multicast address",
+		"dev --interface lo":                                 "without --multicast",
+		"dev --config no-such-file":                          "no-such-file",
+		"dev --service counter":                              "is not NAME=COMMAND",
+		"dev --service counter=":                             "has no command",
+		"dev --service $x=go":                                "bad service name",
+		"dev --service x='go":                                "is not closed",
+		"dev --service x=go --service x=go":                  "two services are named x",
+		"dev --service x=./main.go":                          `cannot run "./main.go"`,
+		serveA + "a=127.0.0.1:1 --service x=no-such-program": `cannot run "no-such-program"`,
+		"call counter":                                       "groupserver call SERVICE DATA",
+		"pub":                                                "groupserver pub CHANNEL [DATA]",
+		"pub news two words":                                 `unexpected argument "words"`,
+		"sub news --after -1":                                "--after",
+		"status --url ftp://127.0.0.1":                       "ws://HOST:PORT",
+		"member":                                             "add, remove or list",
+		"member lst":                                         `"lst"`,
+		"member add d":                                       "NAME=HOST:PORT",
 	} {
 		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, want) {
 			t.Errorf("%s: status %d, want %d and %q in:\n%s", line, status, exitUsage, want, out)
@@ -90,6 +98,13 @@ func TestVariablesReachEveryCommand(t *testing.T) {
 	}
 	t.Setenv("GROUPSERVER_URL", "ftp://127.0.0.1")
 	if status, out := parse(t, "member list"); status != exitUsage {
+		t.Errorf("status %d:\n%s", status, out)
+	}
+}
+
+func TestAVariableHoldsOneServiceToALine(t *testing.T) {
+	t.Setenv("GROUPSERVER_SERVICE", "x=go a,b\r\n\ny=no-such-program\n")
+	if status, out := parse(t, "dev"); status != exitUsage || !strings.Contains(out, `service y cannot run "no-such-program"`) {
 		t.Errorf("status %d:\n%s", status, out)
 	}
 }
@@ -148,7 +163,7 @@ func TestStatusTable(t *testing.T) {
 		Serving: true, Transport: "unicast",
 		View: agent.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is silent"},
 		Replicas: []agent.Replica{
-			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2},
+			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2, Verified: true},
 			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &agent.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
 			{Name: "c", Addr: "127.0.0.1:7403", State: "active"},
 		},
@@ -157,10 +172,10 @@ func TestStatusTable(t *testing.T) {
 View:       7 has a, c (b is silent)
 Transport:  unicast
 
-REPLICA  ADDRESS         STATE   BAD DATAGRAMS  LAST DIAGNOSIS
-a        127.0.0.1:7401  active  2              -
-b        127.0.0.1:7402  faulty  0              silent at position 912 (1 in all)
-c        127.0.0.1:7403  active  0              -
+REPLICA  ADDRESS         STATE   DATA        BAD DATAGRAMS  LAST DIAGNOSIS
+a        127.0.0.1:7401  active  verified    2              -
+b        127.0.0.1:7402  faulty  unverified  0              silent at position 912 (1 in all)
+c        127.0.0.1:7403  active  unverified  0              -
 `
 	if err != nil || out.String() != want {
 		t.Errorf("error %v, got:\n%s", err, &out)

@@ -22,6 +22,7 @@ type serveOptions struct {
 	gatewayFlags
 	replica    server.Config
 	entries    []string
+	services   serviceFlags
 	supervised bool
 }
 
@@ -50,6 +51,7 @@ A new group starts once all its replicas are running; after that a majority is e
 	flags.BoolVar(&o.supervised, supervisedFlag, false, "stop when standard input ends")
 	flags.Lookup(supervisedFlag).Hidden = true
 	registerPeers(cmd, &o.entries)
+	o.services.register(cmd)
 	o.register(cmd, "", slog.LevelInfo)
 	return cmd
 }
@@ -65,6 +67,9 @@ func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
 		return fmt.Errorf("--name %s is not in --peers; add %[1]s=HOST:PORT there, or choose one of its names", o.replica.Name)
 	}
 	if err = o.checkLocal("bind", o.replica.Bind); err != nil {
+		return err
+	}
+	if o.replica.Services, err = o.services.parse(); err != nil {
 		return err
 	}
 	o.replica.Multicast, o.replica.Interface = o.multicast, o.iface

@@ -76,9 +76,10 @@ func printStatus(out io.Writer, status agent.Status) error {
 	fmt.Fprintf(table, "Serving:\t%s\n", describeService(status))
 	fmt.Fprintf(table, "View:\t%s\n", describeView(status.View))
 	fmt.Fprintf(table, "Transport:\t%s\n", cmp.Or(status.Transport, "-"))
-	fmt.Fprintln(table, "\nREPLICA\tADDRESS\tSTATE\tBAD DATAGRAMS\tLAST DIAGNOSIS")
+	fmt.Fprintln(table, "\nREPLICA\tADDRESS\tSTATE\tDATA\tBAD DATAGRAMS\tLAST DIAGNOSIS")
 	for _, r := range status.Replicas {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\n", r.Name, cmp.Or(r.Addr, "-"), r.State, r.Dropped, describeDiagnosis(r.Diagnosis))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%s\n",
+			r.Name, cmp.Or(r.Addr, "-"), r.State, describeData(r), r.Dropped, describeDiagnosis(r.Diagnosis))
 	}
 	return table.Flush()
 }
@@ -107,6 +108,13 @@ func describeView(view agent.View) string {
 		text += " (" + view.Cause + ")"
 	}
 	return text
+}
+
+func describeData(r agent.Replica) string {
+	if r.Verified {
+		return "verified"
+	}
+	return "unverified"
 }
 
 func describeDiagnosis(d *agent.Diagnosis) string {

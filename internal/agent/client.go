@@ -77,6 +77,25 @@ func (c *Client) Publish(ctx context.Context, channel string, data []byte) (*Cal
 	return c.submit(ctx, func() *Call { return c.session.enqueue(fields) })
 }
 
+// CallService returns the JSON that a user's service answers. Data goes as it does in Publish.
+func (c *Client) CallService(ctx context.Context, service string, data []byte) ([]byte, error) {
+	field, err := dataField(data)
+	if err != nil {
+		return nil, err
+	}
+	call, err := c.submit(ctx, func() *Call { return c.session.enqueue(`"op":"call","service":` + quote(service) + "," + field) })
+	if err != nil {
+		return nil, err
+	}
+	if _, err := call.Wait(ctx); err != nil {
+		return nil, err
+	}
+	if len(call.data) == 0 {
+		return []byte("null"), nil
+	}
+	return call.data, nil
+}
+
 // Subscribe asks for the events behind the offset after, or from now on if it
 // is nil, and returns the channel's last offset. Subscribe to a channel once.
 func (c *Client) Subscribe(ctx context.Context, channel string, after *uint64) (uint64, error) {

@@ -271,3 +271,22 @@ func closedURL() string {
 	server.Close()
 	return server.URL
 }
+
+func TestACallIsResentAndReturnsItsData(t *testing.T) {
+	s := newScript(t)
+	c := dial(t, s)
+	var answer []byte
+	called := inBackground(func() (err error) {
+		answer, err = c.CallService(t.Context(), "counter", []byte(`{"add": 2}`))
+		return err
+	})
+	const request = `{"id":1,"answered":0,"op":"call","service":"counter","data":{"add": 2}}`
+	s.expect(request)
+	s.conn.Close()
+	s.resume(2)
+	s.expect(request)
+	s.send(`{"op":"ok","id":1,"data":9007199254740993}`)
+	if must(t, <-called); string(answer) != "9007199254740993" {
+		t.Errorf("the answer is %s", answer)
+	}
+}

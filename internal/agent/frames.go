@@ -65,12 +65,17 @@ type hello struct {
 	Batch   bool   `json:"batch"`
 }
 
-// publishFields is a publish request without its braces and numbers. It is put
-// together by hand because encoding/json would reformat the caller's JSON.
+// publishFields is a publish request without its braces and numbers.
 func publishFields(channel string, data []byte) (string, error) {
 	if err := checkChannel(channel); err != nil {
 		return "", err
 	}
+	field, err := dataField(data)
+	return `"op":"publish","channel":` + quote(channel) + "," + field, err
+}
+
+// dataField is put together by hand, because encoding/json would reformat the caller's JSON.
+func dataField(data []byte) (string, error) {
 	field, value, size := "data", string(data), len(data)
 	switch {
 	case !utf8.Valid(data):
@@ -82,7 +87,7 @@ func publishFields(channel string, data []byte) (string, error) {
 	if size > MaxData {
 		return "", &Error{codeTooLarge, fmt.Sprintf("the data takes %d bytes and the limit is %d; split it", size, MaxData)}
 	}
-	return `"op":"publish","channel":` + quote(channel) + `,"` + field + `":` + value, nil
+	return `"` + field + `":` + value, nil
 }
 
 // checkChannel refuses only what quoting would silently alter. The gateway judges the rest.

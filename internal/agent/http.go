@@ -34,6 +34,7 @@ type Replica struct {
 	Name      string     `json:"name"`
 	Addr      string     `json:"addr"`
 	State     string     `json:"state"`
+	Verified  bool       `json:"verified"`
 	Dropped   uint64     `json:"dropped_datagrams"`
 	Diagnosis *Diagnosis `json:"diagnosis"`
 }

@@ -16,6 +16,7 @@ type Call struct {
 
 	done   chan struct{}
 	offset uint64
+	data   []byte
 	err    error
 }
 
@@ -132,6 +133,7 @@ func (s *session) answer(in *inbound) error {
 		return nil
 	}
 	call := s.queue[i]
+	call.data = in.Data
 	call.finish(in.Offset, in.err())
 	s.dropAnswered()
 	if call.subscription == nil {

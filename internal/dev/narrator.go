@@ -20,19 +20,21 @@ type narrator struct {
 	ready       bool   // The banner is out.
 	epoch       uint64 // The last view told of.
 	absent      map[string]absence
-	stalled     time.Time // When service paused; zero while it runs.
-	outage      bool      // That pause has been told of.
+	diagnoses   map[string]uint64 // How many of each replica's are known.
+	stalled     time.Time         // When service paused; zero while it runs.
+	outage      bool              // That pause has been told of.
 }
 
 // absence lasts from a replica's death, or its drop from the ring, to its return.
 type absence struct {
-	since   time.Time
-	epoch   uint64 // A return needs a later view than this one.
-	untimed bool   // It died, and the view that answers that is still to come.
+	since     time.Time
+	epoch     uint64 // A return needs a later view than this one.
+	untimed   bool   // It died, and the view that answers that is still to come.
+	diagnosed bool
 }
 
 func newNarrator(out io.Writer, banner func(map[string]int) string) *narrator {
-	return &narrator{out: out, banner: banner, pids: map[string]int{}, absent: map[string]absence{}}
+	return &narrator{out: out, banner: banner, pids: map[string]int{}, absent: map[string]absence{}, diagnoses: map[string]uint64{}}
 }
 
 func (n *narrator) say(format string, args ...any) { fmt.Fprintf(n.out, format+"\n", args...) }
@@ -78,11 +80,14 @@ func (n *narrator) onStatus(now time.Time, status agent.Status) {
 		n.say("A majority serves again, after %v.", elapsed(n.stalled, now))
 	}
 	n.stalled, n.outage = time.Time{}, false
+	for _, r := range status.Replicas {
+		n.onDiagnosis(now, r)
+	}
 	if status.View.Epoch != n.epoch {
 		n.onView(now, status)
 	}
 	for _, r := range status.Replicas {
-		n.track(now, r.Name, status.Active(r.Name))
+		n.track(now, r, status.Active(r.Name))
 	}
 }
 
@@ -92,6 +97,11 @@ func (n *narrator) onStartingStatus(now time.Time, status agent.Status) {
 	}
 	if status.Whole() || status.Serving && now.Sub(n.firstServed) >= stragglerGrace {
 		n.ready, n.epoch = true, status.View.Epoch
+		for _, r := range status.Replicas {
+			if r.Diagnosis != nil { // From an earlier run on this data.
+				n.diagnoses[r.Name] = r.Diagnosis.Count
+			}
+		}
 		n.say("%s", n.banner(n.pids))
 	}
 }
@@ -123,12 +133,16 @@ func (n *narrator) onView(now time.Time, status agent.Status) {
 	n.say("%s.", line)
 }
 
-func (n *narrator) track(now time.Time, name string, active bool) {
+func (n *narrator) track(now time.Time, r agent.Replica, active bool) {
+	name := r.Name
 	a, absent := n.absent[name]
 	_, running := n.pids[name]
 	switch {
 	case !absent && !active && running:
 		n.absent[name] = absence{since: now}
+	case active && running && n.healed(now, r):
+		delete(n.absent, name)
+		n.say("Replica %s is healed: it was restored from a voted snapshot, and counts again.", name)
 	case absent && active && running && n.epoch > a.epoch:
 		delete(n.absent, name)
 		n.say("Replica %s has caught up and is back in the ring, after %v away.", name, elapsed(a.since, now))

@@ -57,6 +57,35 @@ A majority serves again, after 3s.
 	}
 }
 
+func TestNarratorTellsOfALieAndItsHealing(t *testing.T) {
+	var out strings.Builder
+	n := newNarrator(&out, func(map[string]int) string { return "ready" })
+	n.pids = map[string]int{"a": 11, "b": 12, "c": 13}
+	show := func(ms int64, status agent.Status, reason string, count uint64) {
+		status.Replicas[1].Diagnosis = &agent.Diagnosis{Reason: reason, Pos: 10 * count, Count: count}
+		n.onStatus(at(ms), status)
+	}
+	show(0, view(1, "", "a", "b", "c"), "wrong_output", 1)
+	show(10, view(1, "", "a", "b", "c"), "wrong_output", 1)
+	show(20, view(1, "", "a", "b", "c"), "wrong_output", 2)
+	show(30, view(2, "b left", "a", "c"), "wrong_output", 2)
+	show(600, view(3, "b joined", "a", "b", "c"), "wrong_output", 2)
+	show(2000, view(5, "b joined", "a", "b", "c"), "wrong_state", 3)
+
+	want := `ready
+Replica b was outvoted: it gave a wrong answer, which no client saw (wrong_output at position 20).
+View 2 has a, c (b left).
+View 3 has a, b, c (b joined).
+Replica b is healed: it was restored from a voted snapshot, and counts again.
+Replica b was outvoted: its state differs from the majority's (wrong_state at position 30).
+View 5 has a, b, c (b joined).
+Replica b is healed: it was restored from a voted snapshot, and counts again.
+`
+	if out.String() != want {
+		t.Errorf("got:\n%s\nwant:\n%s", &out, want)
+	}
+}
+
 func TestAFailureBeforeTheFirstViewIsFatal(t *testing.T) {
 	n := newNarrator(new(strings.Builder), func(map[string]int) string { return "" })
 	failure := change{name: "a", ended: "exit status 1", failed: true}

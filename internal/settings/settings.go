@@ -33,7 +33,7 @@ func Apply(flags *pflag.FlagSet, known []string) error {
 	for _, name := range append([]string{ConfigFlag}, known...) {
 		variable := Prefix + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
 		if value := os.Getenv(variable); value != "" && isUnset(flags, name) {
-			if err := flags.Set(name, value); err != nil {
+			if err := setFromVariable(flags, name, value); err != nil {
 				return fmt.Errorf("%s: %w", variable, err)
 			}
 		}
@@ -44,6 +44,21 @@ func Apply(flags *pflag.FlagSet, known []string) error {
 	}
 	if err := applyFile(flags, known, path); err != nil {
 		return fmt.Errorf("--config %s: %w", path, err)
+	}
+	return nil
+}
+
+// setFromVariable gives a repeatable flag each line as a value, since a command may hold any other separator.
+func setFromVariable(flags *pflag.FlagSet, name, value string) error {
+	if _, repeats := flags.Lookup(name).Value.(pflag.SliceValue); !repeats {
+		return flags.Set(name, value)
+	}
+	for line := range strings.Lines(value) {
+		if line = strings.TrimSpace(line); line != "" {
+			if err := flags.Set(name, line); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
