@@ -16,12 +16,12 @@ func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
 	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
 		return fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", ErrRefused, peer.Addr)
 	}
-	return roster.Add(ctx, c.replicaAddrs(), peer.Name, peer.Addr)
+	return roster.Add(ctx, nil, c.replicaAddrs(), peer.Name, peer.Addr)
 }
 
 // RemoveMember removes a replica, running or not. It returns once the change is recorded.
 func (c *Stream) RemoveMember(ctx context.Context, name string) error {
-	return roster.Remove(ctx, c.replicaAddrs(), name)
+	return roster.Remove(ctx, nil, c.replicaAddrs(), name)
 }
 
 func (c *Stream) replicaAddrs() (addrs []string) {

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/groupserver/groupserver/internal/secret"
 )
 
 // ErrRefused says that a change was not made, and comes wrapped with the reason. After
@@ -14,16 +16,16 @@ var ErrRefused = errors.New("roster change refused")
 
 // Add adds the replica that runs, or is about to, at addr. It asks the replicas at addrs,
 // finds their leader, and returns once the change is recorded.
-func Add(ctx context.Context, addrs []string, name, addr string) error {
-	return submit(ctx, addrs, request{op: opAdd, name: name, addr: addr}, defaultTiming)
+func Add(ctx context.Context, keys *secret.Keyring, addrs []string, name, addr string) error {
+	return submit(ctx, keys, addrs, request{op: opAdd, name: name, addr: addr}, defaultTiming)
 }
 
 // Remove removes a replica, running or not, in the manner of Add.
-func Remove(ctx context.Context, addrs []string, name string) error {
-	return submit(ctx, addrs, request{op: opRemove, name: name}, defaultTiming)
+func Remove(ctx context.Context, keys *secret.Keyring, addrs []string, name string) error {
+	return submit(ctx, keys, addrs, request{op: opRemove, name: name}, defaultTiming)
 }
 
-func submit(ctx context.Context, addrs []string, q request, t timing) error {
+func submit(ctx context.Context, keys *secret.Keyring, addrs []string, q request, t timing) error {
 	if err := q.validateChange(); err != nil {
 		return fmt.Errorf("%w: %w", ErrRefused, err)
 	}
@@ -34,7 +36,7 @@ func submit(ctx context.Context, addrs []string, q request, t timing) error {
 	if deadline, ok := ctx.Deadline(); ok && time.Until(deadline)*3/4 < t.patience {
 		giveUp = time.Now().Add(time.Until(deadline) * 3 / 4) // In time to give the reason.
 	}
-	p := petition{addrs: slices.Clone(addrs), request: q, reason: "no replica answered"}
+	p := petition{keys: keys, addrs: slices.Clone(addrs), request: q, reason: "no replica answered"}
 	for pause := t.firstPoll; ; pause = min(2*pause, t.slowestPoll/4) {
 		v := p.tryAll(ctx)
 		if v == done {
@@ -55,6 +57,7 @@ func submit(ctx context.Context, addrs []string, q request, t timing) error {
 
 // petition is a change on its way to the leader.
 type petition struct {
+	keys    *secret.Keyring
 	addrs   []string // The leader's comes first, once that is known.
 	request request
 	reason  string // The latest that a replica gave.
@@ -63,7 +66,7 @@ type petition struct {
 // tryAll asks one replica after another until a leader answers.
 func (p *petition) tryAll(ctx context.Context) verdict {
 	for i := 0; i < len(p.addrs); i++ {
-		answer, err := call(ctx, p.addrs[i], p.request)
+		answer, err := call(ctx, p.keys, p.addrs[i], p.request)
 		if errors.Is(err, errNoReply) || answer.verdict == uncertain {
 			p.request.repeated = true
 		}

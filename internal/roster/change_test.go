@@ -22,14 +22,14 @@ func TestAddThenRemove(t *testing.T) {
 	d.awaitLog("waiting for `member add d=")
 	ctx, cancel := context.WithTimeout(t.Context(), testPatience)
 	defer cancel()
-	if err := Add(ctx, c.addrs(), "d", d.addr()); err != nil {
+	if err := Add(ctx, c.keys, c.addrs(), "d", d.addr()); err != nil {
 		t.Fatal(err)
 	}
 	c.awaitRoster(2, "a", "b", "c", "d")
 	if got := c.named["b"].known().Addrs; len(got) != 1 || got["d"] != d.addr() {
 		t.Errorf("recorded addresses: %v", got)
 	}
-	if err := Remove(ctx, c.addrs(), "a"); err != nil {
+	if err := Remove(ctx, c.keys, c.addrs(), "a"); err != nil {
 		t.Fatal(err)
 	}
 	c.awaitRoster(3, "b", "c", "d")
@@ -133,7 +133,7 @@ func TestChangeWithoutMajorityIsNotConfirmed(t *testing.T) {
 	c.start("a")
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if err := Remove(ctx, c.addrs(), "b"); !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, ErrRefused) {
+	if err := Remove(ctx, c.keys, c.addrs(), "b"); !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, ErrRefused) {
 		t.Fatalf("got %v", err)
 	}
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -94,6 +95,7 @@ func (l *tenancy) Close() error {
 type cluster struct {
 	t      *testing.T
 	timing timing
+	keys   *secret.Keyring // of whoever asks for a change
 	peers  map[string]string
 	named  map[string]*replica
 
@@ -320,7 +322,7 @@ func (c *cluster) addrs() []string { return slices.Collect(maps.Values(c.peers))
 func (c *cluster) submit(q request, t timing) error {
 	ctx, cancel := context.WithTimeout(c.t.Context(), testPatience)
 	defer cancel()
-	return submit(ctx, c.addrs(), q, t)
+	return submit(ctx, c.keys, c.addrs(), q, t)
 }
 
 func adding(r *replica) request    { return request{op: opAdd, name: r.config.Name, addr: r.addr()} }

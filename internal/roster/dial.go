@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"time"
+
+	"github.com/groupserver/groupserver/internal/secret"
 )
 
 // welcome is the answer to a preamble that is accepted.
@@ -31,13 +34,13 @@ func (l *link) Close() error {
 }
 
 // dial returns once the peer has accepted the preamble, which a frozen process never does.
-func dial(ctx context.Context, addr string, p preamble) (net.Conn, error) {
+func dial(ctx context.Context, keys *secret.Keyring, addr string, p preamble) (net.Conn, error) {
 	deadline := time.Now().Add(greetingTimeout)
 	conn, err := (&net.Dialer{Deadline: deadline}).DialContext(ctx, "tcp", addr)
 	if err != nil {
 		return nil, err
 	}
-	l := newLink(ctx, conn)
+	l := newLink(ctx, keys.Client(conn))
 	_ = l.SetDeadline(deadline) // If the connection is closed, the write says so.
 	var answer [1]byte
 	if _, err = l.Write(p.encode()); err == nil {
@@ -45,15 +48,25 @@ func dial(ctx context.Context, addr string, p preamble) (net.Conn, error) {
 	}
 	if err != nil || answer[0] != welcome {
 		_ = l.Close()
-		return nil, fmt.Errorf("%s does not answer as a replica", addr)
+		return nil, refusal(addr, err)
 	}
 	_ = l.SetDeadline(time.Time{})
 	return l, nil
 }
 
+// refusal names the likely cause of a greeting that failed.
+func refusal(addr string, err error) error {
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return fmt.Errorf("%s does not answer as a replica", addr)
+	} else if errors.Is(err, secret.ErrMismatch) {
+		return fmt.Errorf("%s: %w", addr, err)
+	}
+	return fmt.Errorf("%s does not answer as a replica, or does not share this one's secret", addr)
+}
+
 // call makes one request on a connection of its own.
-func call(ctx context.Context, addr string, q request) (reply, error) {
-	conn, err := dial(ctx, addr, preamble{})
+func call(ctx context.Context, keys *secret.Keyring, addr string, q request) (reply, error) {
+	conn, err := dial(ctx, keys, addr, preamble{})
 	if err != nil {
 		return reply{}, err
 	}
@@ -82,8 +95,8 @@ func exchange(conn net.Conn, q request) (reply, error) {
 }
 
 // command is a call whose only good answer is done.
-func command(ctx context.Context, addr string, q request) error {
-	p, err := call(ctx, addr, q)
+func command(ctx context.Context, keys *secret.Keyring, addr string, q request) error {
+	p, err := call(ctx, keys, addr, q)
 	if err == nil && p.verdict != done {
 		return errors.New(p.reason)
 	}

@@ -80,7 +80,7 @@ func (k *Keeper) gatherPledges(p pledge) error {
 		calls.Go(func() {
 			if r == k.self() {
 				failures[i] = k.givePledge(p)
-			} else if err := command(k.ctx, k.config.Peers[r.Name], request{op: opPledge, from: k.self(), pledge: p}); err != nil {
+			} else if err := command(k.ctx, k.config.Keys, k.config.Peers[r.Name], request{op: opPledge, from: k.self(), pledge: p}); err != nil {
 				failures[i] = fmt.Errorf("%s gave no pledge (%s)", r.Name, rootCause(err))
 			}
 		})
@@ -110,7 +110,7 @@ func (k *Keeper) announce(replicas []wire.Replica) {
 	q := request{op: opTell, from: k.self(), lineage: k.current().lineage}
 	for _, r := range replicas {
 		if r != k.self() {
-			k.tasks.Go(func() { _ = command(k.ctx, k.addrOf(seat{Replica: r}), q) })
+			k.tasks.Go(func() { _ = command(k.ctx, k.config.Keys, k.addrOf(seat{Replica: r}), q) })
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -26,6 +27,8 @@ type Config struct {
 	Dir string
 	// Listener is closed by the Keeper, and by Open if that fails.
 	Listener net.Listener
+	// Keys, if not nil, put every connection under TLS.
+	Keys *secret.Keyring
 	// Active returns the ring's members, or nil unless this replica is in a working view.
 	// It is called from any goroutine, perhaps before Open returns, and must be quick.
 	Active func() []wire.ReplicaID

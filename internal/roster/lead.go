@@ -80,7 +80,7 @@ func (s standing) checkRemoval(r wire.Replica) error {
 
 // invite makes a newcomer store the lineage and start raft, so that it can take its seat.
 func (k *Keeper) invite(ctx context.Context, s seat) error {
-	return command(ctx, k.addrOf(s), request{op: opInvite, from: k.self(), to: s.Replica, lineage: k.current().lineage})
+	return command(ctx, k.config.Keys, k.addrOf(s), request{op: opInvite, from: k.self(), to: s.Replica, lineage: k.current().lineage})
 }
 
 // commit makes a move, unless the configuration has changed since it was decided on.

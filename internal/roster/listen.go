@@ -52,7 +52,7 @@ func (k *Keeper) listen() {
 	for {
 		conn, err := k.config.Listener.Accept()
 		if err == nil {
-			entry := k.greeting.add(newLink(k.ctx, conn))
+			entry := k.greeting.add(newLink(k.ctx, k.config.Keys.Server(conn)))
 			k.tasks.Go(func() { k.greet(entry) })
 		} else if errors.Is(err, net.ErrClosed) || !sleep(k.ctx, acceptPause, nil) {
 			return

@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -26,7 +27,7 @@ type node struct {
 // startNode starts raft, which a replica does once it knows its group.
 func (k *Keeper) startNode(group wire.GroupID) error {
 	logger := raftLogger(k.ctx, k.logger)
-	s := &stream{ctx: k.ctx, group: group, self: k.self(), peers: k.config.Peers, accepted: make(chan net.Conn), closed: make(chan struct{})}
+	s := &stream{ctx: k.ctx, keys: k.config.Keys, group: group, self: k.self(), peers: k.config.Peers, accepted: make(chan net.Conn), closed: make(chan struct{})}
 	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		ServerAddressProvider: s,
 		Stream:                s,
@@ -79,6 +80,7 @@ func (n *node) hurry() {
 // stream carries raft over the keeper's port, and tells raft where its peers are today.
 type stream struct {
 	ctx      context.Context
+	keys     *secret.Keyring
 	group    wire.GroupID
 	self     wire.Replica
 	peers    map[string]string
@@ -97,7 +99,7 @@ func (s *stream) ServerAddr(id raft.ServerID) (raft.ServerAddress, error) {
 
 func (s *stream) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	target := parseSeat(address)
-	return dial(s.ctx, target.addr, preamble{s.group, target.ID})
+	return dial(s.ctx, s.keys, target.addr, preamble{s.group, target.ID})
 }
 
 func (s *stream) deliver(conn net.Conn) {

@@ -28,7 +28,7 @@ func (k *Keeper) ask(s seat) answer {
 	case a.addr == "":
 		a.err = fmt.Errorf("%s has no address; add it to --peers", s.Name)
 	default:
-		p, err := call(k.ctx, a.addr, request{op: opAsk, from: k.self()})
+		p, err := call(k.ctx, k.config.Keys, a.addr, request{op: opAsk, from: k.self()})
 		if a.err = err; err == nil && p.status.self.Name == s.Name {
 			a.status = p.status
 		} else if err == nil {

@@ -3,10 +3,13 @@ package transport
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"runtime"
 	"strings"
+
+	"github.com/groupserver/groupserver/internal/secret"
 )
 
 // Config says where a Socket listens.
@@ -19,6 +22,10 @@ type Config struct {
 	Interface string
 	// Join also receives the multicast group, which a mere sender need not do.
 	Join bool
+	// Keys, if not nil, seal all that is sent, and nothing else is received.
+	Keys *secret.Keyring
+	// Logger hears of datagrams that Keys refuse. It may be nil.
+	Logger *slog.Logger
 }
 
 // endpoints is a Config that has been checked and resolved.

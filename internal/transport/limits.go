@@ -26,6 +26,8 @@ const (
 	// systems charge less.
 	datagramCost = 2304
 
+	guardPeriod = time.Minute // Idle lanes are forgotten, and a stranger may be logged, once in this time.
+
 	maxZones = 64 // Remembered interface names. At the bound all are forgotten.
 )
 

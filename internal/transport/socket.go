@@ -11,6 +11,7 @@ import (
 )
 
 // Datagram is one received datagram. It may be of any length, even beyond MaxDatagram.
+// One that Config.Keys refuse comes with no Data, so that it can be counted.
 type Datagram struct {
 	From      netip.AddrPort
 	Data      []byte
@@ -43,6 +44,7 @@ type Socket struct {
 	queue      queue
 	writer     writer
 	sendErrors atomic.Uint64
+	guard      *guard // nil without a secret
 }
 
 type input struct {
@@ -66,6 +68,9 @@ func open(config Config, d driver) (*Socket, error) {
 	if err != nil {
 		s.Close()
 		return nil, err
+	}
+	if config.Keys != nil {
+		s.guard = newGuard(config, s.inputs[0].conn)
 	}
 	return s, nil
 }
@@ -147,6 +152,9 @@ func control(conn *net.UDPConn, f func(fd uintptr) error) error {
 // and the multicast socket are read apart, so handle may run twice at the same time.
 // The batch and its bytes are reused when handle returns.
 func (s *Socket) Serve(handle func([]Datagram)) {
+	if s.guard != nil {
+		handle = s.guard.before(handle)
+	}
 	var readers sync.WaitGroup
 	for _, in := range s.inputs {
 		readers.Go(func() { in.serve(handle) })
@@ -171,19 +179,22 @@ func (in input) serve(handle func([]Datagram)) {
 	}
 }
 
-// Queue copies a datagram of at most MaxDatagram bytes, for Flush to send.
+// Queue copies a datagram, for Flush to send. Once sealed it must fit MaxDatagram.
 func (s *Socket) Queue(to netip.AddrPort, datagram []byte) {
-	if len(datagram) > MaxDatagram {
-		panic("transport: datagram longer than MaxDatagram")
-	}
-	if !to.IsValid() {
+	if to = unmapped(to); !to.IsValid() {
 		s.sendErrors.Add(1)
 		return
+	}
+	if s.guard != nil {
+		datagram = s.guard.seal(to, datagram)
+	}
+	if len(datagram) > MaxDatagram {
+		panic("transport: datagram longer than MaxDatagram")
 	}
 	if s.queue.full() {
 		s.Flush()
 	}
-	s.queue.add(unmapped(to), datagram)
+	s.queue.add(to, datagram)
 }
 
 // Flush sends what is queued, in order for each destination. A datagram that the system
