@@ -1,5 +1,5 @@
 // Package service is the contract between a group and the deterministic service
-// that it runs. Package grep exports these names.
+// that it runs. Package grep calls that service a Host.
 package service
 
 import "time"
@@ -93,7 +93,7 @@ const (
 	Answered
 	// Voided says that no majority agreed on the call with this Ticket, and that it was undone.
 	Voided
-	// ViewChanged gives a new view's Epoch, its Members and, as Reason, its cause.
+	// ViewChanged gives a new view's Epoch, its Members, its Roster and, as Reason, its cause.
 	ViewChanged
 	// Diagnosed names a faulty Replica, the Reason, the position FaultPos and the Count of its faults.
 	Diagnosed
@@ -111,7 +111,7 @@ type Notice struct {
 	Ticket, Answer []byte // valid only during the call
 
 	Epoch           uint64
-	Members         []string
+	Members, Roster []string
 	Replica, Reason string
 	FaultPos, Count uint64
 }
