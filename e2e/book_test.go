@@ -5,6 +5,8 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"hash/maphash"
+	"slices"
 	"sync"
 	"testing"
 
@@ -19,10 +21,13 @@ type entry struct{ writer, number uint32 }
 func (e entry) String() string { return fmt.Sprintf(entryFormat, e.writer, e.number) }
 
 // book is all that the group has said about the ledger's channel. The first answer
-// or event for an offset fills its line, and every later one must agree.
+// or event for an offset fills its line, and every later one must agree. Old lines
+// are folded into a digest, so that a run of any length fits in memory.
 type book struct {
 	mu      sync.Mutex
-	lines   []line            // lines[i] is offset i+1.
+	lines   []line // lines[i] is offset folded+i+1.
+	folded  uint64
+	digest  uint64            // Of the folded lines.
 	latest  map[uint32]uint64 // The offset in each writer's latest answer.
 	answers uint64
 }
@@ -32,19 +37,27 @@ type line struct {
 	pos   uint64 // Zero until a reader has seen the event.
 }
 
+var digestSeed = maphash.MakeSeed()
+
+func (l line) extend(digest uint64) uint64 {
+	return maphash.Comparable(digestSeed, [...]uint64{digest, uint64(l.entry.writer), uint64(l.entry.number), l.pos})
+}
+
 func newBook() *book { return &book{latest: map[uint32]uint64{}} }
 
 // mostAhead is far beyond what writers have under way. It keeps a wild offset from filling the memory.
 const mostAhead = 1 << 20
 
+func (b *book) end() uint64 { return b.folded + uint64(len(b.lines)) }
+
 func (b *book) claim(offset uint64, e entry) (*line, error) {
-	if offset < 1 || offset > b.answers+mostAhead {
+	if offset <= b.folded || offset > b.answers+mostAhead {
 		return nil, fmt.Errorf("%v has offset %d, after %d answers", e, offset, b.answers)
 	}
-	for uint64(len(b.lines)) < offset {
+	for b.end() < offset {
 		b.lines = append(b.lines, line{})
 	}
-	l := &b.lines[offset-1]
+	l := &b.lines[offset-b.folded-1]
 	if l.entry == (entry{}) {
 		l.entry = e
 	}
@@ -64,17 +77,30 @@ func (b *book) answered(e entry, offset uint64) error {
 	return err
 }
 
-// saw takes an event, and the one that its reader got before it.
-func (b *book) saw(previous, event agent.Event) error {
-	var e entry
-	if _, err := fmt.Sscanf(string(event.Data), entryFormat, &e.writer, &e.number); err != nil || e.String() != string(event.Data) {
-		return fmt.Errorf("nobody published %s", event.Frame)
+// reader returns what checks one client's events, from the first on.
+func (b *book) reader() func(agent.Event) error {
+	var previous agent.Event
+	var digest uint64
+	return func(event agent.Event) error {
+		var e entry
+		if _, err := fmt.Sscanf(string(event.Data), entryFormat, &e.writer, &e.number); err != nil || e.String() != string(event.Data) {
+			return fmt.Errorf("nobody published %s", event.Frame)
+		}
+		if event.Offset != previous.Offset+1 || event.Pos <= previous.Pos {
+			return fmt.Errorf("%s follows %s", event.Frame, previous.Frame)
+		}
+		previous, digest = event, line{e, event.Pos}.extend(digest)
+		return b.saw(e, event, digest)
 	}
-	if event.Offset != previous.Offset+1 || event.Pos <= previous.Pos {
-		return fmt.Errorf("%s follows %s", event.Frame, previous.Frame)
-	}
+}
+
+// saw takes an event, and the digest of all that its reader has had.
+func (b *book) saw(e entry, event agent.Event, digest uint64) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if event.Offset <= b.folded {
+		return unless(event.Offset < b.folded || digest == b.digest, "the first %d events are not those seen before", b.folded)
+	}
 	l, err := b.claim(event.Offset, e)
 	if err != nil {
 		return err
@@ -85,40 +111,61 @@ func (b *book) saw(previous, event agent.Event) error {
 	return unless(l.pos == event.Pos, "another reader saw pos %d for %s", l.pos, event.Frame)
 }
 
+// fold forgets the lines up to an offset. They must have been both answered and seen.
+func (b *book) fold(offset uint64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	count := int(offset - b.folded)
+	for _, l := range b.lines[:count] {
+		b.digest = l.extend(b.digest)
+	}
+	b.lines, b.folded = slices.Delete(b.lines, 0, count), offset
+}
+
 // balance returns the number of events, once every publish is answered. No two
 // answers share an offset, so any line beyond their number is a doubled publish.
 func (b *book) balance() (uint64, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.answers, unless(uint64(len(b.lines)) == b.answers, "doubled: %d publishes reach offset %d", b.answers, len(b.lines))
+	return b.answers, unless(b.end() == b.answers, "doubled: %d publishes reach offset %d", b.answers, b.end())
 }
 
 func TestTheBookCatchesEveryKindOfFault(t *testing.T) {
 	event := func(offset, pos uint64, data string) agent.Event {
 		return agent.Event{Offset: offset, Pos: pos, Data: []byte(data)}
 	}
+	read := func(b *book, events ...agent.Event) (err error) {
+		take := b.reader()
+		for _, event := range events {
+			err = errors.Join(err, take(event))
+		}
+		return err
+	}
 	one, two, other := entry{0, 1}, entry{0, 2}, entry{1, 1}
 	first, second := event(1, 10, one.String()), event(2, 20, two.String())
 	for fault, act := range map[string]func(*book) error{
-		"":                 func(b *book) error { return errors.Join(b.answered(two, 2), b.saw(first, second)) },
+		"":                 func(b *book) error { return errors.Join(b.answered(two, 2), read(b, first, second)) },
 		"lost publish":     func(b *book) error { return b.answered(other, 1) },
 		"doubled publish":  func(b *book) error { return b.answered(two, 3) },
-		"doubled at end":   func(b *book) error { return b.saw(first, event(2, 20, one.String())) },
+		"doubled at end":   func(b *book) error { return read(b, first, event(2, 20, one.String())) },
 		"reordered":        func(b *book) error { return errors.Join(b.answered(two, 3), b.answered(entry{0, 3}, 2)) },
-		"lost event":       func(b *book) error { return errors.Join(b.answered(two, 2), b.saw(agent.Event{}, second)) },
-		"doubled event":    func(b *book) error { return b.saw(first, first) },
-		"altered event":    func(b *book) error { return b.saw(agent.Event{}, event(1, 10, one.String()+" ")) },
-		"swapped event":    func(b *book) error { return b.saw(agent.Event{}, event(1, 10, other.String())) },
-		"renumbered event": func(b *book) error { return b.saw(agent.Event{}, event(1, 11, one.String())) },
+		"lost event":       func(b *book) error { return errors.Join(b.answered(two, 2), read(b, second)) },
+		"doubled event":    func(b *book) error { return read(b, first, first) },
+		"altered event":    func(b *book) error { return read(b, event(1, 10, one.String()+" ")) },
+		"swapped event":    func(b *book) error { return read(b, event(1, 10, other.String())) },
+		"renumbered event": func(b *book) error { return read(b, event(1, 11, one.String())) },
 	} {
-		b := newBook()
-		must(t, errors.Join(b.answered(one, 1), b.saw(agent.Event{}, first)))
-		err := act(b)
-		if err == nil {
-			_, err = b.balance()
-		}
-		if (err == nil) != (fault == "") {
-			t.Errorf("the fault %q gives the error %v", fault, err)
+		for folded := range uint64(2) {
+			b := newBook()
+			must(t, errors.Join(b.answered(one, 1), read(b, first)))
+			b.fold(folded)
+			err := act(b)
+			if err == nil {
+				_, err = b.balance()
+			}
+			if (err == nil) != (fault == "") {
+				t.Errorf("with %d lines folded, the fault %q gives the error %v", folded, fault, err)
+			}
 		}
 	}
 }

@@ -4,14 +4,17 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 )
 
 var (
-	chaosLength = flag.Duration("chaos", 10*time.Second, "how long TestChaos harms each group; raise -timeout to match")
+	chaosLength = flag.Duration("chaos", 10*time.Second, "the least time for which TestChaos harms each group; raise -timeout to match")
 	chaosSeed   = flag.Uint64("chaos-seed", 0, "the seed of TestChaos's faults; 0 draws one")
 )
 
@@ -43,7 +46,7 @@ func TestChaos(t *testing.T) {
 }
 
 func runChaos(g *group, seed uint64) {
-	n := &nemesis{group: g, random: rand.New(rand.NewPCG(seed, uint64(len(g.replicas)))), rules: map[*node][]*rule{}}
+	n, began := newNemesis(g, seed), time.Now()
 	defer func() {
 		if g.t.Failed() {
 			g.t.Logf("for the same faults: go test ./e2e -timeout 0 -run %s -chaos %v -chaos-seed %d\n%s",
@@ -52,9 +55,10 @@ func runChaos(g *group, seed uint64) {
 	}()
 	l := startLedger(g)
 	l.startReaders()
-	for end := time.Now().Add(*chaosLength); time.Now().Before(end); {
+	over := func() bool { return time.Since(began) > *chaosLength && len(n.faults) == len(faults) }
+	for !over() {
 		for range 1 + n.random.IntN(mostRoundsUnproven) {
-			if outlasted := n.round(); outlasted || time.Now().After(end) {
+			if outlasted := n.round(); outlasted || over() {
 				break
 			}
 		}
@@ -70,7 +74,37 @@ func runChaos(g *group, seed uint64) {
 	if l.timeline.reads == 0 {
 		g.t.Error("no read was answered")
 	}
-	g.t.Logf("seed %d: %d faults, and %d publishes and %d reads linearizable", seed, n.faults, l.timeline.checked, l.timeline.reads)
+	if slices.Contains(g.network.flags, "--multicast") {
+		g.awaitMulticast()
+	}
+	for _, r := range g.replicas {
+		n.countViews(&r.node)
+	}
+	g.t.Logf("seed %d, %v: %d publishes and %d reads are linearizable\nfaults: %v\nview changes: %v",
+		seed, time.Since(began).Round(time.Second), l.timeline.checked, l.timeline.reads, n.faults, n.views)
+}
+
+// tally counts things by their kind.
+type tally map[string]int
+
+func (t tally) String() string {
+	var total int
+	var parts []string
+	for _, kind := range slices.Sorted(maps.Keys(t)) {
+		total, parts = total+t[kind], append(parts, fmt.Sprint(t[kind], " ", kind))
+	}
+	return fmt.Sprintf("%d (%s)", total, strings.Join(parts, ", "))
+}
+
+var viewLine = regexp.MustCompile(`"view installed".* members=(\w+).* cause=(\w+)`)
+
+// countViews reads the log of a node's latest run. Each view counts at its first member.
+func (n *nemesis) countViews(at *node) {
+	for _, match := range viewLine.FindAllStringSubmatch(at.log(), -1) {
+		if match[1] == names([]*node{at}) {
+			n.views[match[2]]++
+		}
+	}
 }
 
 // round starts some faults one after another, and mends them in any order. It reports whether it was a long one.
@@ -78,8 +112,7 @@ func (n *nemesis) round() (long bool) {
 	var mends []func()
 	n.spared = n.group.gateways()
 	for range 1 + n.random.IntN(mostFaults) {
-		n.faults++
-		mends = append(mends, faults[n.random.IntN(len(faults))](n))
+		mends = append(mends, n.strike())
 		n.dawdle()
 	}
 	// Drawn in any case, so that a seed gives the same faults at any length.

@@ -56,51 +56,62 @@ func newestLogSegment(t *testing.T, dir string) string {
 	return ""
 }
 
+func fixedPath(path string) func(*testing.T, string) string {
+	return func(*testing.T, string) string { return path }
+}
+
 func TestD3DamageIsRepairedFromPeers(t *testing.T) {
 	t.Parallel()
-	fixed := func(path string) func(*testing.T, string) string {
-		return func(*testing.T, string) string { return path }
-	}
 	for name, target := range map[string]damageTarget{
-		"log":           {find: newestLogSegment, costsIdentity: true, logs: "the data directory was damaged"},
-		"roster store":  {find: fixed("raft/raft.db"), costsIdentity: true, logs: "the roster store is damaged"},
-		"snapshot":      {find: fixed(snapshotFile), logs: "stored state is damaged"},
-		"event segment": {find: fixed(firstEventSegment), logs: "stored state is damaged"},
+		"log":          {find: newestLogSegment, costsIdentity: true, logs: "the data directory was damaged"},
+		"roster store": {find: fixedPath("raft/raft.db"), costsIdentity: true, logs: "the roster store is damaged"},
+		"snapshot":     {find: fixedPath(snapshotFile), logs: "stored state is damaged"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			g := startGroup(t, 3, onLoopback(localhost))
-			a, b, c := g.replicas[0], g.replicas[1], g.replicas[2]
-			g.fillToSnapshot()
-			events := readFile(t, a.dir, firstEventSegment)
-			l := startLedger(g)
-			for _, h := range harms {
-				l.advance()
-				target.harmAndAwaitRepair(g, b, h)
-				for _, r := range g.replicas {
-					await(t, func() error {
-						kept, _ := os.ReadFile(filepath.Join(r.dir, firstEventSegment)) // A missing one differs too.
-						return unless(bytes.Equal(kept, events), "%s's first event segment is not as it was", r.name)
-					})
-				}
-				g.awaitWhole()
-			}
-			g.expectUnaccused(a, c)
-			if aside := slices.Concat(glob(t, a.dir, "damaged*"), glob(t, c.dir, "damaged*")); len(aside) > 0 {
-				t.Errorf("healthy replicas have set files aside: %v", aside)
-			}
-			g.kill(a) // Now b has to count.
-			l.advance()
-			g.expectBulk(&b.node, bulkForSnapshot)
-			l.verify()
+			target.test(t, harms)
 		})
 	}
+}
+
+// Nobody reads these events, so the scrub has to find their damage. It reads a mebibyte
+// a second, and one checksum covers the whole file, so one flipped bit stands for all.
+func TestD3TheScrubFindsDamagedEvents(t *testing.T) {
+	t.Parallel()
+	damageTarget{find: fixedPath(firstEventSegment), logs: "stored state is damaged"}.test(t, []harm{harms[1], harms[3]})
 }
 
 type damageTarget struct {
 	find          func(t *testing.T, dir string) string
 	costsIdentity bool // Rule 13: its files are set aside, and not deleted.
 	logs          string
+}
+
+func (target damageTarget) test(t *testing.T, harms []harm) {
+	g := startGroup(t, 3, onLoopback(localhost))
+	a, b, c := g.replicas[0], g.replicas[1], g.replicas[2]
+	g.fillToSnapshot()
+	events := readFile(t, a.dir, firstEventSegment)
+	l := startLedger(g)
+	for _, h := range harms {
+		l.advance()
+		target.harmAndAwaitRepair(g, b, h)
+		for _, r := range g.replicas {
+			await(t, func() error {
+				kept, _ := os.ReadFile(filepath.Join(r.dir, firstEventSegment)) // A missing one differs too.
+				return unless(bytes.Equal(kept, events), "%s's first event segment is not as it was", r.name)
+			})
+		}
+		g.awaitWhole()
+	}
+	g.expectUnaccused(a, c)
+	if aside := slices.Concat(glob(t, a.dir, "damaged*"), glob(t, c.dir, "damaged*")); len(aside) > 0 {
+		t.Errorf("healthy replicas have set files aside: %v", aside)
+	}
+	g.kill(a) // Now b has to count.
+	l.advance()
+	g.expectBulk(&b.node, bulkForSnapshot)
+	l.verify()
 }
 
 func (target damageTarget) harmAndAwaitRepair(g *group, r *replica, h harm) {
@@ -114,7 +125,7 @@ func (target damageTarget) harmAndAwaitRepair(g *group, r *replica, h harm) {
 	must(t, os.WriteFile(filepath.Join(r.dir, file), harmed, 0o600))
 
 	g.serve(r)
-	r.awaitLog(target.logs) // Nobody reads the events meanwhile, so the scrub has to find their damage.
+	r.awaitLog(target.logs)
 	g.awaitStatus(&g.front, r.name+" named and back", func(s agent.Status) bool { return s.Whole() && diagnosed(s, r, "damaged_disk") })
 	setAside := slices.ContainsFunc(glob(t, r.dir, "damaged-*", file), func(path string) bool { return bytes.Equal(readFile(t, path), harmed) })
 	if setAside != target.costsIdentity {

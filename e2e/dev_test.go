@@ -77,8 +77,19 @@ func TestDevRestartsAReplicaAndKeepsItsData(t *testing.T) {
 	awaitGone(t, replicas)
 }
 
+// compileIn fills the go command's cache for a clone, so that no wait has to cover the compiler.
+func compileIn(t *testing.T, clone string) {
+	t.Helper()
+	cmd := command("go", "build", "-o", os.DevNull, "./cmd/groupserver")
+	cmd.Dir = clone
+	if output, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("go build: %v\n%s", err, output)
+	}
+}
+
 func TestDevUnderGoRun(t *testing.T) {
 	t.Parallel()
+	compileIn(t, moduleRoot)
 	temporary, listen := t.TempDir(), localhost.freeAddr(t)
 	cmd := command("go", "run", "./cmd/groupserver", "dev", "--replicas", "1", "--listen", listen)
 	cmd.Dir, cmd.Env = moduleRoot, append(cmd.Env, "TMPDIR="+temporary)
@@ -142,6 +153,7 @@ func TestReadmeFirstMinute(t *testing.T) {
 	listen := localhost.freeAddr(t)
 	cmd := command("sh", "-e")
 	cmd.Dir, cmd.Env = linkedClone(t), append(cmd.Env, "GROUPSERVER_LISTEN="+listen, "GROUPSERVER_URL=ws://"+listen)
+	compileIn(t, cmd.Dir)
 	keyboard, err := cmd.StdinPipe()
 	must(t, err)
 	shell := localhost.start(t, "shell", cmd)

@@ -18,6 +18,7 @@ const (
 	ledgerChannel = "ledger"
 	writerWindow  = 16                    // Publishes under way for each writer.
 	writerPace    = 15 * time.Millisecond // Leaves the processors to the group, and to other tests.
+	keptLines     = 1 << 14               // The book names a wrong event among this many; among older ones it only notices it.
 )
 
 // ledger keeps a group under load, and holds it to what it has said.
@@ -122,16 +123,15 @@ func (l *ledger) collect(ctx context.Context, r *route, window <-chan publish) e
 }
 
 func (l *ledger) follow(ctx context.Context, client *agent.Client, r *route) error {
-	var previous agent.Event
+	check := l.book.reader()
 	for {
 		event, err := client.Next(ctx)
 		if err == nil {
-			err = l.book.saw(previous, event)
+			err = check(event)
 		}
 		if err != nil {
 			return err
 		}
-		previous = event
 		r.followed.Store(event.Offset)
 	}
 }
@@ -151,6 +151,7 @@ func (l *ledger) advance() {
 		})
 	}
 	l.awaitFollowers(answered)
+	l.book.fold(max(answered, keptLines) - keptLines)
 	must(l.t, l.timeline.check())
 }
 
@@ -188,42 +189,5 @@ func (l *ledger) verify() {
 // audit checks the history at a gateway against the book, and returns its length.
 func (l *ledger) audit(n *node) uint64 {
 	l.t.Helper()
-	var previous agent.Event
-	return readHistory(l.t, n, ledgerChannel, func(event agent.Event) error {
-		defer func() { previous = event }()
-		return l.book.saw(previous, event)
-	})
-}
-
-// readHistory passes on all that a channel holds, and returns its last offset.
-func readHistory(t *testing.T, n *node, channel string, take func(agent.Event) error) uint64 {
-	t.Helper()
-	client := dial(t, n)
-	defer client.Close()
-	ctx, giveUp := context.WithCancel(t.Context())
-	defer giveUp()
-	watchdog := time.AfterFunc(patience, giveUp)
-	defer watchdog.Stop()
-	last, err := client.Subscribe(ctx, channel, new(uint64(0)))
-	must(t, err)
-	for i := range last {
-		watchdog.Reset(patience)
-		event, err := client.Next(ctx)
-		if err == nil {
-			err = take(event)
-		}
-		if err != nil {
-			t.Fatalf("event %d of %d in %s, at %s: %v", i+1, last, channel, n.name, err)
-		}
-	}
-	return last
-}
-
-func history(t *testing.T, n *node, channel string) (events []agent.Event) {
-	t.Helper()
-	readHistory(t, n, channel, func(event agent.Event) error {
-		events = append(events, event)
-		return nil
-	})
-	return events
+	return readHistory(l.t, n, ledgerChannel, l.book.reader())
 }

@@ -4,23 +4,26 @@ package e2e
 
 import (
 	"bytes"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/http"
 	"os"
-	"path/filepath"
-	"slices"
-	"sync"
+	"os/signal"
+	"strings"
 	"sync/atomic"
-	"testing"
+	"syscall"
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/agent"
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/service"
+)
+
+const (
+	// lieVariable turns the test's own program into a replica that can lie, as groupserver cannot.
+	lieVariable    = "E2E_LIE"
+	conscienceLine = "changed my mind"
+	alteredLine    = "altered a message"
 )
 
 // lie alters a message so that it still decodes. A gateway would pass it on.
@@ -36,12 +39,28 @@ func alterEvents(m *hubwire.Message) { m.Event.Data = forge(m.Event.Data) }
 
 func alterHistory(m *hubwire.Message) { m.Events = forge(m.Events) }
 
+var lies = map[string]lie{
+	"answers":            alterAnswers,
+	"events":             alterEvents,
+	"history":            alterHistory,
+	"answers and events": func(m *hubwire.Message) { alterAnswers(m); alterEvents(m) },
+}
+
 func forge(data []byte) []byte { return bytes.ReplaceAll(data, []byte("number"), []byte("forged")) }
 
-// conscience is what a test sets and sees of one replica, across its repairs.
+// conscience lasts across a replica's repairs.
 type conscience struct {
-	lie     atomic.Pointer[lie] // Nil while it is honest.
-	altered atomic.Int64
+	lie    lie
+	lying  atomic.Bool
+	logger *slog.Logger
+}
+
+// heed starts to lie at SIGUSR1, and stops at SIGUSR2.
+func (c *conscience) heed(signals <-chan os.Signal) {
+	for s := range signals {
+		c.lying.Store(s == syscall.SIGUSR1)
+		c.logger.Info(conscienceLine, "lying", c.lying.Load())
+	}
 }
 
 // lyingHub is the built-in service, with all its optional interfaces, and output that may be altered.
@@ -75,145 +94,44 @@ func (o lyingOutput) Send(to service.SenderID, data []byte) {
 }
 
 func (c *conscience) tell(truth []byte) []byte {
-	alter := c.lie.Load()
-	if alter == nil {
+	if !c.lying.Load() {
 		return truth
 	}
 	var m hubwire.Message
 	if err := m.Decode(truth); err != nil {
 		panic(err)
 	}
-	(*alter)(&m)
+	c.lie(&m)
 	told := m.Append(nil)
 	if !bytes.Equal(told, truth) {
-		c.altered.Add(1)
+		c.logger.Info(alteredLine)
 	}
 	return told
 }
 
-// inProcessGroup runs inside the test, on real sockets and disks, since the binary cannot be made to lie.
-type inProcessGroup struct {
-	*group
-	peers       []grep.Peer
-	consciences map[*replica]*conscience
-	stops       map[*replica]func()
-}
-
-func startInProcess(t *testing.T) *inProcessGroup {
-	g := &inProcessGroup{group: newGroup(t, 3, onLoopback(localhost)), consciences: map[*replica]*conscience{}, stops: map[*replica]func(){}}
-	for _, r := range g.replicas {
-		g.peers, g.consciences[r] = append(g.peers, grep.Peer{Name: r.name, Addr: r.addr}), &conscience{}
+// serveLiar runs a replica with its gateway until it is killed. It takes NAME DIR LISTEN PEER=ADDR...
+// With no DIR it runs only a gateway, which prefers that replica's output.
+func serveLiar(alter lie, args []string) error {
+	name, dir, listen := args[0], args[1], args[2]
+	var peers []grep.Peer
+	for _, entry := range args[3:] {
+		peer, addr, _ := strings.Cut(entry, "=")
+		peers = append(peers, grep.Peer{Name: peer, Addr: addr})
 	}
-	for _, r := range g.replicas {
-		g.startMember(r)
-		g.startGateway(&r.node, "gateway at "+r.name, r.name)
-	}
-	g.startGateway(&g.front, "gateway", "")
-	g.awaitWhole()
-	return g
-}
+	c := &conscience{lie: alter, logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGUSR1, syscall.SIGUSR2)
+	go c.heed(signals)
 
-// standIn returns what takes the place of a process, and a logger whose lines are shown like its own.
-func standIn(t *testing.T, name string) (*process, *slog.Logger) {
-	p := &process{t: t, name: name, logPath: filepath.Join(t.TempDir(), "log")}
-	log, err := os.Create(p.logPath)
-	must(t, err)
-	t.Cleanup(func() { log.Close(); p.showLog() })
-	return p, slog.New(slog.NewTextHandler(log, nil))
-}
-
-func (g *inProcessGroup) startMember(r *replica) {
-	_, logger := standIn(g.t, "replica "+r.name)
-	c := g.consciences[r]
-	member, err := grep.Start(grep.Config{
-		Name: r.name, Peers: g.peers, Dir: r.dir, Logger: logger,
-		Host: func(files grep.Files) grep.Host { return lyingHub{hub.New(files, hub.Options{}), c} },
-	})
-	must(g.t, err)
-	g.stops[r] = func() { must(g.t, member.Close()) }
-	g.t.Cleanup(g.stops[r])
-}
-
-func (g *inProcessGroup) startGateway(n *node, name, home string) {
-	var logger *slog.Logger
-	n.process, logger = standIn(g.t, name)
-	listener, err := net.Listen("tcp", n.listen)
-	must(g.t, err)
-	handler, err := gateway.New(gateway.Config{Group: grep.ClientConfig{Peers: g.peers, Home: home, Logger: logger}, Logger: logger})
-	must(g.t, err)
-	server := &http.Server{Handler: handler}
-	var serving sync.WaitGroup
-	serving.Go(func() { _ = server.Serve(listener) }) // It ends with Close.
-	g.t.Cleanup(func() {
-		server.Close()
-		serving.Wait()
-		must(g.t, handler.Close())
-	})
-}
-
-func TestV2NoClientSeesAlteredOutput(t *testing.T) {
-	t.Parallel()
-	for name, alter := range map[string]lie{"answers": alterAnswers, "events": alterEvents, "history": alterHistory} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			g := startInProcess(t)
-			var routes [][]*node
-			for _, n := range g.gateways() {
-				routes = append(routes, []*node{n})
-			}
-			l := startLedgerOn(g.group, routes)
-			for i, liar := range g.replicas {
-				l.advance()
-				g.consciences[liar].lie.Store(&alter)
-				for _, home := range []string{liar.name, ""} {
-					uncached := g.newNode() // It has to ask the replicas for the history.
-					g.startGateway(&uncached, "new gateway", home)
-					l.audit(&uncached)
-					l.advance()
-				}
-				g.awaitStatus(&g.front, liar.name+" named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output") })
-				g.expectUnaccused(g.replicas[i+1:]...)
-				g.consciences[liar].lie.Store(nil)
-				g.awaitWhole()
-			}
-			l.verify()
-		})
+	if dir != "" {
+		host := func(files grep.Files) grep.Host { return lyingHub{hub.New(files, hub.Options{}), c} }
+		if _, err := grep.Start(grep.Config{Name: name, Peers: peers, Dir: dir, Logger: c.logger, Host: host}); err != nil {
+			return err
+		}
 	}
-}
-
-func TestV2ATieAnswersNothing(t *testing.T) {
-	t.Parallel()
-	g := startInProcess(t)
-	honest, liar, absent := g.replicas[0], g.replicas[1], g.replicas[2]
-	g.stops[absent]()
-	g.awaitOut(absent)
-	const publish = `{"op":"publish","id":2,"channel":%q,"data":"number"}`
-	nodes := []*node{&g.front, &honest.node, &liar.node}
-	var writers, followers []socket
-	for _, n := range nodes {
-		follower := openSocket(t, n)
-		follower.succeed(fmt.Sprintf(`{"op":"subscribe","id":1,"channel":%q}`, n.listen))
-		writers, followers = append(writers, openSocket(t, n)), append(followers, follower)
+	handler, err := gateway.New(gateway.Config{Group: grep.ClientConfig{Peers: peers, Home: name, Logger: c.logger}, Logger: c.logger})
+	if err != nil {
+		return err
 	}
-
-	g.consciences[liar].lie.Store(new(lie(func(m *hubwire.Message) { alterAnswers(m); alterEvents(m) })))
-	for i, n := range nodes {
-		writers[i].send(fmt.Sprintf(publish, n.listen))
-	}
-	await(t, func() error { return unless(g.consciences[liar].altered.Load() > 0, "b has not lied") })
-	for _, follower := range followers {
-		follower.send(`{"op":"ping","id":2}`)
-	}
-	for _, s := range slices.Concat(writers, followers) {
-		s.expect(reply{Op: "error", ID: 2, Code: "timeout"}) // So no event has come before it.
-	}
-
-	g.startMember(absent)
-	for i, n := range nodes {
-		followers[i].expect(reply{Op: "event", Offset: 1, Data: "number"})
-		writers[i].send(fmt.Sprintf(publish, n.listen))
-		writers[i].expect(reply{Op: "ok", ID: 2, Offset: 1})
-	}
-	g.awaitStatus(&g.front, "b named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output") })
-	g.expectUnaccused(honest, absent)
+	return http.ListenAndServe(listen, handler)
 }

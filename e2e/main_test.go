@@ -21,8 +21,10 @@ import (
 
 const (
 	// patience bounds every wait. It is only ever used up by a failing test.
-	patience     = time.Minute
-	pollInterval = 10 * time.Millisecond
+	patience = 2 * time.Minute
+	// A wait polls less often as it goes on, which leaves the processors to what it waits for.
+	pollInterval    = 10 * time.Millisecond
+	maxPollInterval = 100 * time.Millisecond
 
 	// leastParallel tests run at a time even on few processors, since they mostly wait.
 	leastParallel = 5
@@ -35,6 +37,9 @@ const (
 var buildDir string
 
 func TestMain(m *testing.M) {
+	if lie := os.Getenv(lieVariable); lie != "" {
+		panic(serveLiar(lies[lie], os.Args[1:]))
+	}
 	err := flag.Set("test.parallel", strconv.Itoa(max(leastParallel, runtime.GOMAXPROCS(0))))
 	if err != nil {
 		panic(err)
@@ -67,7 +72,7 @@ func statSources() error {
 	return filepath.WalkDir(moduleRoot, func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
-		case entry.IsDir() && path != moduleRoot && (entry.Name()[0] == '.' || entry.Name() == "groupserver-data"):
+		case entry.IsDir() && path != moduleRoot && (entry.Name()[0] == '.' || slices.Contains([]string{"groupserver-data", "node_modules", "dist"}, entry.Name())):
 			return fs.SkipDir
 		case strings.HasSuffix(path, ".go") || entry.Name() == "go.mod":
 			_, err = os.Stat(path)
@@ -94,12 +99,12 @@ func must(t *testing.T, err error) {
 // await polls until check passes. It gives up early once the test has failed in another way.
 func await(t *testing.T, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(pollInterval) {
+	for began := time.Now(); ; time.Sleep(min(pollInterval+time.Since(began)/4, maxPollInterval)) {
 		err := check()
 		if err == nil {
 			return
 		}
-		if t.Failed() || time.Now().After(deadline) {
+		if t.Failed() || time.Since(began) > patience {
 			t.Fatalf("gave up waiting: %v", err)
 		}
 	}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -12,25 +13,49 @@ import (
 // nemesis harms a group on a bridge. What it does depends on its seed alone.
 // It never cuts the clients' own connections, so they see what a stranded gateway says.
 type nemesis struct {
-	group    *group
-	random   *rand.Rand
-	spared   []*node // Neither killed nor paused in this round.
-	rules    map[*node][]*rule
-	schedule []string
-	faults   int
+	group         *group
+	random        *rand.Rand
+	spared        []*node // Neither killed nor paused in this round.
+	rules         map[*node][]*rule
+	deck          []string // The faults still to come before any is repeated.
+	schedule      []string // Its latest deeds.
+	faults, views tally
+}
+
+const keptNotes = 100
+
+func newNemesis(g *group, seed uint64) *nemesis {
+	random := rand.New(rand.NewPCG(seed, uint64(len(g.replicas))))
+	return &nemesis{group: g, random: random, rules: map[*node][]*rule{}, faults: tally{}, views: tally{}}
 }
 
 // rule is what one fault makes one node drop.
 type rule struct{ match string }
 
 // faults each do some harm, and return what mends it.
-var faults = []func(*nemesis) (mend func()){
-	(*nemesis).kill, (*nemesis).kill, (*nemesis).pause,
-	(*nemesis).split, (*nemesis).splitOneWay, (*nemesis).cutLink, (*nemesis).lose,
+var faults = map[string]func(*nemesis) (mend func()){
+	"SIGKILL":           (*nemesis).kill,
+	"SIGSTOP":           (*nemesis).pause,
+	"partition":         (*nemesis).split,
+	"one-way partition": (*nemesis).splitOneWay,
+	"cut link":          (*nemesis).cutLink,
+	"loss":              (*nemesis).lose,
+}
+
+// strike deals faults from a shuffled deck, so that even a short run has every kind.
+func (n *nemesis) strike() (mend func()) {
+	if len(n.deck) == 0 {
+		n.deck = append(slices.Sorted(maps.Keys(faults)), "SIGKILL")
+		n.random.Shuffle(len(n.deck), func(i, j int) { n.deck[i], n.deck[j] = n.deck[j], n.deck[i] })
+	}
+	kind := n.deck[0]
+	n.deck = n.deck[1:]
+	n.faults[kind]++
+	return faults[kind](n)
 }
 
 func (n *nemesis) note(format string, args ...any) {
-	n.schedule = append(n.schedule, time.Now().Format(clockFormat)+" "+fmt.Sprintf(format, args...))
+	n.schedule = append(n.schedule[max(0, len(n.schedule)-keptNotes):], time.Now().Format(clockFormat)+" "+fmt.Sprintf(format, args...))
 }
 
 func (n *nemesis) victim() *node {
@@ -45,6 +70,7 @@ func (n *nemesis) kill() func() {
 	n.note("kill %s", victim.name)
 	victim.signal(syscall.SIGKILL)
 	victim.wait()
+	n.countViews(victim)
 	return func() {
 		n.note("start %s", victim.name)
 		if i := slices.Index(g.gateways(), victim); i > 0 {

@@ -4,6 +4,9 @@ package e2e
 
 import (
 	"errors"
+	"flag"
+	"fmt"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,12 +15,15 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
 const tailLines = 25
+
+var keepLogs = flag.String("keep-logs", "", "keep every process's whole log under this directory")
 
 // host is a place to run processes.
 type host struct {
@@ -75,13 +81,13 @@ func (h *host) startBrief(t *testing.T, name string, cmd *exec.Cmd) *process {
 func (h *host) launch(p *process) *process {
 	t := p.t
 	t.Helper()
-	p.logPath, p.exited = filepath.Join(t.TempDir(), "log"), make(chan struct{})
-	log, err := os.Create(p.logPath)
-	must(t, err)
+	log := createLog(t, p.name)
 	defer log.Close()
+	p.logPath, p.exited = log.Name(), make(chan struct{})
 	if p.cmd.Stderr = log; p.cmd.Stdout == nil {
 		p.cmd.Stdout = log
 	}
+	var err error
 	h.within(func() { err = p.cmd.Start() })
 	must(t, err)
 	go func() {
@@ -93,6 +99,18 @@ func (h *host) launch(p *process) *process {
 	}()
 	t.Cleanup(p.finish)
 	return p
+}
+
+func createLog(t *testing.T, name string) *os.File {
+	t.Helper()
+	dir := filepath.Join(*keepLogs, t.Name())
+	if *keepLogs == "" {
+		dir = t.TempDir()
+	}
+	must(t, os.MkdirAll(dir, 0o750))
+	log, err := os.CreateTemp(dir, fmt.Sprintf("%.20s-%s-*.log", url.QueryEscape(name), time.Now().Format("150405")))
+	must(t, err)
+	return log
 }
 
 func (p *process) running() bool {
@@ -173,28 +191,4 @@ func (p *process) showLog() {
 
 func isCrash(line string) bool {
 	return strings.Contains(line, "panic: ") || strings.Contains(line, "fatal error: ") || strings.Contains(line, "WARNING: DATA RACE")
-}
-
-// cli runs a groupserver command that must succeed, and returns its standard output.
-func cli(t *testing.T, stdin string, args ...string) string {
-	t.Helper()
-	var stdout strings.Builder
-	cmd := command(binary(t), args...)
-	cmd.Stdin, cmd.Stdout = strings.NewReader(stdin), &stdout
-	localhost.startBrief(t, "groupserver "+args[0], cmd).succeed()
-	return stdout.String()
-}
-
-// cliFails runs a groupserver command that must end with status, saying each of the phrases.
-func cliFails(t *testing.T, args []string, status int, phrases ...string) {
-	t.Helper()
-	p := localhost.startBrief(t, "groupserver "+strings.Join(args, " "), command(binary(t), args...))
-	if got := p.wait(); got != status {
-		t.Fatalf("%s ended with status %d, want %d", p.name, got, status)
-	}
-	for _, phrase := range phrases {
-		if !strings.Contains(p.log(), phrase) {
-			t.Fatalf("%s does not say %q", p.name, phrase)
-		}
-	}
 }

@@ -5,9 +5,12 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"testing"
 	"time"
 
 	"github.com/gorilla/websocket"
+
+	"github.com/groupserver/groupserver/internal/agent"
 )
 
 const readerPace = 100 * time.Millisecond
@@ -55,4 +58,37 @@ func askLastOffset(conn *websocket.Conn, id uint64) (answer reply, err error) {
 		err = conn.ReadJSON(&answer)
 	}
 	return answer, err
+}
+
+// readHistory passes on all that a channel holds, and returns its last offset.
+func readHistory(t *testing.T, n *node, channel string, take func(agent.Event) error) uint64 {
+	t.Helper()
+	client := dial(t, n)
+	defer client.Close()
+	ctx, giveUp := context.WithCancel(t.Context())
+	defer giveUp()
+	watchdog := time.AfterFunc(patience, giveUp)
+	defer watchdog.Stop()
+	last, err := client.Subscribe(ctx, channel, new(uint64(0)))
+	must(t, err)
+	for i := range last {
+		watchdog.Reset(patience)
+		event, err := client.Next(ctx)
+		if err == nil {
+			err = take(event)
+		}
+		if err != nil {
+			t.Fatalf("event %d of %d in %s, at %s: %v", i+1, last, channel, n.name, err)
+		}
+	}
+	return last
+}
+
+func history(t *testing.T, n *node, channel string) (events []agent.Event) {
+	t.Helper()
+	readHistory(t, n, channel, func(event agent.Event) error {
+		events = append(events, event)
+		return nil
+	})
+	return events
 }
