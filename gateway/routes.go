@@ -38,6 +38,7 @@ type replica struct {
 	Addr      string     `json:"addr"`
 	State     string     `json:"state"`
 	Diagnosis *diagnosis `json:"diagnosis,omitempty"`
+	Verified  bool       `json:"verified"`
 	Dropped   uint64     `json:"dropped_datagrams"`
 }
 

@@ -29,13 +29,13 @@ func TestHealthAndStatus(t *testing.T) {
 	w.change(func() {
 		w.state = status{
 			View: view{Epoch: 7, Members: []string{"a"}, Cause: "start"}, Transport: "unicast", Serving: true,
-			Replicas: []replica{{Name: "a", Addr: "[::1]:1", State: "active"}, {Name: "b", State: "faulty", Diagnosis: &diagnosis{"silent", 912, 1}, Dropped: 3}},
+			Replicas: []replica{{Name: "a", Addr: "[::1]:1", State: "active", Verified: true}, {Name: "b", State: "faulty", Diagnosis: &diagnosis{"silent", 912, 1}, Dropped: 3}},
 		}
 	})
 	f.request("GET /readyz", "", 200, "")
 	f.request("GET /v1/status", "", 200, `{"view":{"epoch":7,"members":["a"],"cause":"start"},"replicas":[`+
-		`{"name":"a","addr":"[::1]:1","state":"active","dropped_datagrams":0},`+
-		`{"name":"b","addr":"","state":"faulty","diagnosis":{"reason":"silent","pos":912,"count":1},"dropped_datagrams":3}],`+
+		`{"name":"a","addr":"[::1]:1","state":"active","verified":true,"dropped_datagrams":0},`+
+		`{"name":"b","addr":"","state":"faulty","diagnosis":{"reason":"silent","pos":912,"count":1},"verified":false,"dropped_datagrams":3}],`+
 		`"transport":"unicast","serving":true}`)
 	f.request("GET /nowhere", "", 404, `"code":"not_found"`)
 	f.request("PUT /v1/status", "", 405, "use GET")
