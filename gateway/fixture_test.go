@@ -139,7 +139,12 @@ type front struct {
 }
 
 func (w *world) serve(t testing.TB, allowOrigins ...string) *front {
-	g, err := start(allowOrigins, slog.New(slog.DiscardHandler), w.dial)
+	return w.serveWith(t, Config{AllowOrigins: allowOrigins})
+}
+
+func (w *world) serveWith(t testing.TB, config Config) *front {
+	config.Logger = slog.New(slog.DiscardHandler)
+	g, err := start(config, w.dial)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,5 +1,5 @@
-// Package gateway puts a group behind WebSocket and HTTP. It is a client of the
-// group and holds no truth: if it dies, its clients resume on another. While it
+// Package gateway puts a group behind WebSocket, HTTP and UDP. It is a client of
+// the group and holds no truth: if it dies, its clients resume on another. While it
 // lives, their sockets stay open as replicas come and go.
 //
 // docs/client-protocol.md describes what clients send and receive.
@@ -14,6 +14,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/groupserver/groupserver/internal/udplink"
 )
 
 // group is one sender identity in the group.
@@ -33,6 +35,8 @@ type Gateway struct {
 	origins origins
 	log     *slog.Logger
 	routes  *http.ServeMux
+	udp     *udplink.Listener // nil without UDP
+	hearing sync.WaitGroup    // counts its reader
 
 	link     atomic.Pointer[link] // nil between identities, and after Close
 	stop     context.CancelFunc
@@ -40,20 +44,29 @@ type Gateway struct {
 	closeErr error
 }
 
-func start(allowOrigins []string, log *slog.Logger, dial func() (group, error)) (*Gateway, error) {
-	allowed, err := parseOrigins(allowOrigins)
+func start(config Config, dial func() (group, error)) (*Gateway, error) {
+	allowed, err := parseOrigins(config.AllowOrigins)
 	if err != nil {
 		return nil, err
 	}
+	g := &Gateway{dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default())}
+	if config.ListenUDP != "" {
+		if g.udp, err = listenUDP(config); err != nil {
+			return nil, err
+		}
+	}
 	first, err := dial()
 	if err != nil {
+		g.closeUDP()
 		return nil, fmt.Errorf("reach the group: %w", err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &Gateway{dial: dial, origins: allowed, log: cmp.Or(log, slog.Default()), stop: stop}
-	g.routes = g.newRoutes()
+	g.stop, g.routes = stop, g.newRoutes()
 	g.link.Store(newLink(first, &g.running))
 	g.running.Go(func() { g.run(ctx) })
+	if g.udp != nil {
+		g.hearing.Go(g.serveUDP)
+	}
 	return g, nil
 }
 
@@ -61,10 +74,11 @@ func start(allowOrigins []string, log *slog.Logger, dial func() (group, error)) 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.routes.ServeHTTP(w, r) }
 
 // Close tells the clients to resume elsewhere, closes their sockets, leaves the
-// group, and waits for all that the gateway started. The listener is the caller's.
+// group, and waits for all that the gateway started. The HTTP listener is the caller's.
 func (g *Gateway) Close() error {
 	g.stop()
 	g.running.Wait()
+	g.closeUDP() // Only now, since the last frames to agents need it.
 	return g.closeErr
 }
 

@@ -16,13 +16,18 @@ type Config struct {
 	// pages may open a WebSocket; "*" admits all. The gateway's own origin, and
 	// clients that are not browsers, are always admitted.
 	AllowOrigins []string
+	// ListenUDP is the HOST:PORT at which to hear UDP agents: a multicast address, which
+	// gateways share, or one of this machine's. Empty means no UDP.
+	ListenUDP string
+	// Interface names the network interface for a multicast ListenUDP.
+	Interface string
 	// Logger is told when the gateway loses its place in the group. Nil selects slog's default.
 	Logger *slog.Logger
 }
 
 // New returns a Gateway at once, and registers it with the group in the background.
 func New(config Config) (*Gateway, error) {
-	return start(config.AllowOrigins, config.Logger, func() (group, error) {
+	return start(config, func() (group, error) {
 		client, err := grep.DialStream(config.Group)
 		return grepGroup{client}, err
 	})

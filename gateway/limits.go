@@ -3,8 +3,8 @@ package gateway
 import "time"
 
 const (
-	// maxSockets bounds the open WebSockets. One more is refused with 503.
-	maxSockets = 1 << 20
+	// maxClients bounds the open connections and requests of all kinds. One more is refused with 503.
+	maxClients = 1 << 20
 	// maxMemberBody bounds the body of a roster change. More is refused with 400.
 	maxMemberBody = 4 << 10
 	// memberTimeout is how long a roster change may take before its caller is told timeout.
@@ -12,6 +12,8 @@ const (
 
 	// tickEvery is how late a timeout may be.
 	tickEvery = 500 * time.Millisecond
+	// warnAfter is how long the majority may be missing before clients are told. It outlasts a view change.
+	warnAfter = 3 * time.Second
 	// pingEvery is well below the minute after which proxies cut an idle connection.
 	pingEvery = 20 * time.Second
 	// maxSilence is how long a peer may send nothing after it should have read a ping. Then it is dropped.

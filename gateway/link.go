@@ -10,13 +10,7 @@ import (
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
-var (
-	errStopping = frame.Errorf(frame.Unavailable, "this gateway is stopping; connect again and resume the session")
-	errCutOff   = frame.Errorf(frame.Unavailable, "this gateway lost its place in the group; connect again and resume the session")
-	errCrowded  = frame.Errorf(frame.LimitExceeded, "this gateway has its limit of %d connections; use another", maxSockets)
-)
-
-// link is one identity in the group, with the edge and the sockets that depend on it.
+// link is one identity in the group, with the edge and the clients that depend on it.
 type link struct {
 	group   group
 	born    time.Time
@@ -25,17 +19,18 @@ type link struct {
 
 	mu   sync.Mutex // held for a batch at a time, and never across I/O; release it with unlock
 	edge *edge.Edge
-	// sockets has a set for each tick of a round of pings, which spreads them out.
-	sockets      [pingEvery / tickEvery]map[*socket]struct{}
-	open, opened int
-	ended        *frame.Error
+	// clients has a set for each tick of a round of pings, which spreads them out.
+	clients        [pingEvery / tickEvery]map[client]struct{}
+	open, opened   int
+	ended          *frame.Error
+	ticksToWarning int // zero before the group first serves, and after a warning
 }
 
 func newLink(g group, running *sync.WaitGroup) *link {
 	l := &link{group: g, born: time.Now(), running: running, unsent: make(chan struct{}, 1)}
 	l.edge = edge.New(edge.Config{Random: func(b []byte) { _, _ = rand.Read(b) }}) // It never fails.
-	for i := range l.sockets {
-		l.sockets[i] = map[*socket]struct{}{}
+	for i := range l.clients {
+		l.clients[i] = map[client]struct{}{}
 	}
 	return l
 }
@@ -45,8 +40,8 @@ func (l *link) now() time.Duration { return time.Since(l.born) }
 // unlock starts whatever the edge has made ready, and releases mu.
 func (l *link) unlock() {
 	for c := range l.edge.Woken() {
-		if s, ok := c.Owner.(*socket); ok {
-			s.wake()
+		if owner, ok := c.Owner.(client); ok {
+			owner.wake()
 		}
 	}
 	unsent := l.edge.HasRequests()
@@ -122,64 +117,20 @@ func (l *link) deliver(messages [][]byte) error {
 func (l *link) keepTime(ctx context.Context) {
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
-	for turn := 0; ; turn = (turn + 1) % len(l.sockets) {
+	for turn := 0; ; turn = (turn + 1) % len(l.clients) {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
+		serving := l.group.status().Serving
 		l.mu.Lock()
 		now := l.now()
 		l.edge.Tick(now)
-		for s := range l.sockets[turn] {
-			s.checkPulse(now)
+		l.watchMajority(serving)
+		for c := range l.clients[turn] {
+			c.checkPulse(now)
 		}
 		l.unlock()
-	}
-}
-
-// refusal says why the link takes no new socket, or is nil.
-func (l *link) refusal() *frame.Error {
-	l.mu.Lock()
-	defer l.unlock()
-	if l.ended == nil && l.open >= maxSockets {
-		return errCrowded
-	}
-	return l.ended
-}
-
-// attach starts serving a socket, unless the link has ended.
-func (l *link) attach(s *socket) bool {
-	l.mu.Lock()
-	defer l.unlock()
-	if l.ended != nil {
-		return false
-	}
-	l.open++
-	l.opened++
-	s.conn, s.turn = l.edge.Open(s), l.opened%len(l.sockets)
-	l.sockets[s.turn][s] = struct{}{}
-	l.running.Go(s.read)
-	return true
-}
-
-func (l *link) detach(s *socket) {
-	l.mu.Lock()
-	defer l.unlock()
-	l.open--
-	delete(l.sockets[s.turn], s)
-	l.edge.Close(s.conn)
-}
-
-// shutdown gives every socket the reason, and a moment to take it.
-func (l *link) shutdown(reason *frame.Error) {
-	l.mu.Lock()
-	defer l.unlock()
-	l.ended = reason
-	l.edge.Shutdown(reason)
-	for _, set := range l.sockets {
-		for s := range set {
-			s.stream.endIn(closeGrace)
-		}
 	}
 }

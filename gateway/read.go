@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/gorilla/websocket"
-
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
@@ -33,12 +31,12 @@ func (s *socket) read() {
 		err = s.readFrame()
 	}
 	s.submit()
-	s.link.detach(s)
-	_ = s.ws.Close()
+	s.link.detach(s, &s.seat)
+	s.close()
 }
 
 func (s *socket) readFrame() error {
-	kind, body, err := s.ws.NextReader()
+	body, isText, err := s.next()
 	if err != nil {
 		return err
 	}
@@ -54,7 +52,7 @@ func (s *socket) readFrame() error {
 		return err
 	case len(text) > frame.MaxFrame:
 		s.refuseOversized(text)
-	case kind != websocket.TextMessage:
+	case !isText:
 		in.batch = append(in.batch, frame.Request{Refusal: errBinaryFrame})
 	default:
 		s.parse(text)

@@ -7,11 +7,12 @@ import (
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
-// The codes that only HTTP errors need from the gateway.
+// The codes that the gateway needs besides those of package frame.
 const (
-	codeForbidden = "forbidden"
-	codeNotFound  = "not_found"
-	codeConflict  = "conflict"
+	codeNoMajority = "no_majority"
+	codeForbidden  = "forbidden"
+	codeNotFound   = "not_found"
+	codeConflict   = "conflict"
 )
 
 var (
@@ -75,6 +76,19 @@ func (g *Gateway) linkFor(w http.ResponseWriter) *link {
 	l := g.link.Load()
 	if l == nil {
 		writeError(w, http.StatusServiceUnavailable, errNoLink)
+	}
+	return l
+}
+
+// linkWithRoom is linkFor, for a request that becomes one of the link's clients.
+func (g *Gateway) linkWithRoom(w http.ResponseWriter) *link {
+	l := g.linkFor(w)
+	if l == nil {
+		return nil
+	}
+	if refusal := l.refusal(); refusal != nil {
+		writeError(w, http.StatusServiceUnavailable, refusal)
+		return nil
 	}
 	return l
 }

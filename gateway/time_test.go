@@ -33,7 +33,7 @@ func (p pipes) Accept() (net.Conn, error) {
 
 // connectInMemory starts a gateway and returns a client of it.
 func connectInMemory(t *testing.T, dial func() (group, error)) *peer {
-	g, err := start(nil, nil, dial)
+	g, err := start(Config{}, dial)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,41 +2,30 @@ package gateway
 
 import (
 	"bufio"
+	"encoding/binary"
+	"io"
+	"math"
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/websocket"
 
-	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
-// socket is one WebSocket. It has a reader for life, and a writer only while there
-// is something to write.
-type socket struct {
-	link   *link
-	conn   *edge.Conn
+// webSocket carries a socket's frames as text messages.
+type webSocket struct {
+	socket *socket
 	ws     *websocket.Conn
 	stream stream
-	turn   int // its set in link.sockets
+	pulse  pulse // guarded by link.mu
 
-	// The reader's own.
-	intake  *intake // nil while it is idle
-	inFrame bool
-
-	// Guarded by link.mu.
-	room    chan struct{} // not nil while the reader waits for the edge to have room
-	writing bool
-	control control
-	pulse   pulse
-}
-
-// control is the control frames that wait for the writer.
-type control struct {
-	ping, pong bool
-	pongData   string // of the peer's latest ping, which is the only one that needs an answer
+	// The control frames that wait for the writer.
+	ping atomic.Bool
+	pong atomic.Pointer[string] // for the peer's latest ping, which is the only one that needs an answer
 }
 
 var upgrader = websocket.Upgrader{
@@ -55,25 +44,20 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusForbidden, refusal)
 		return
 	}
-	l := g.linkFor(w)
+	l := g.linkWithRoom(w)
 	if l == nil {
 		return
 	}
-	if refusal := l.refusal(); refusal != nil {
-		writeError(w, http.StatusServiceUnavailable, refusal)
-		return
-	}
-	s := &socket{link: l}
-	s.stream.beforeRead = s.beforeRead
+	s := new(socket)
+	c := &webSocket{socket: s}
+	s.carrier, c.stream.beforeRead = c, s.beforeRead
 	var err error
-	if s.ws, err = upgrader.Upgrade(hijacker{w, &s.stream}, r, nil); err != nil {
+	if c.ws, err = upgrader.Upgrade(hijacker{w, &c.stream}, r, nil); err != nil {
 		return // Upgrade has answered.
 	}
-	s.ws.SetPingHandler(s.onPing)
-	s.ws.SetCloseHandler(s.onClose)
-	if !l.attach(s) {
-		_ = s.ws.Close()
-	}
+	c.ws.SetPingHandler(c.onPing)
+	c.ws.SetCloseHandler(c.onClose)
+	s.start(l)
 }
 
 // hijacker puts a stream between the WebSocket and the network.
@@ -88,48 +72,86 @@ func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	return h.stream, buffers, err
 }
 
-// wake acts on a change in the edge. The caller holds link.mu.
-func (s *socket) wake() {
-	if s.room != nil && s.link.edge.HasRoom(s.conn) {
-		close(s.room)
-		s.room = nil
-	}
-	if s.conn.HasOutput() {
-		s.startWriter()
-	}
+func (c *webSocket) next() (io.Reader, bool, error) {
+	kind, body, err := c.ws.NextReader()
+	return body, kind == websocket.TextMessage, err
 }
 
 // onPing leaves the pong to the writer, so that a full socket does not stop the reader.
-func (s *socket) onPing(data string) error {
-	s.link.mu.Lock()
-	defer s.link.unlock()
-	s.control.pong, s.control.pongData = true, data
-	s.startWriter()
+func (c *webSocket) onPing(data string) error {
+	c.pong.Store(&data)
+	c.socket.link.mu.Lock()
+	defer c.socket.link.unlock()
+	c.socket.nudge()
 	return nil
 }
 
-func (s *socket) onClose(code int, _ string) error {
-	s.submit()
-	s.end(closeGrace)
-	s.writeClose(code, "")
+func (c *webSocket) onClose(code int, _ string) error {
+	c.socket.submit()
+	c.socket.end(closeGrace)
+	c.writeClose(code, "")
 	return nil
 }
 
-// end takes the socket from the edge, and has its I/O fail after a grace. The reader then closes it.
-func (s *socket) end(grace time.Duration) {
-	s.stream.endIn(grace)
-	s.link.mu.Lock()
-	defer s.link.unlock()
-	s.link.edge.Close(s.conn)
-}
-
-// checkPulse pings the peer, or drops it if it is dead. The caller holds link.mu.
-func (s *socket) checkPulse(now time.Duration) {
-	heard := s.stream.heard.Swap(false) || s.room != nil // A reader that waits cannot hear.
-	if !s.pulse.alive(now, heard, s.stream.written.Swap(0)) {
-		s.stream.endIn(0)
+// checkPulse pings the peer, or drops it if it is dead.
+func (c *webSocket) checkPulse(now time.Duration) {
+	heard := c.stream.heard.Swap(false) || c.socket.room != nil // A reader that waits cannot hear.
+	if !c.pulse.alive(now, heard, c.stream.written.Swap(0)) {
+		c.endIn(0)
 		return
 	}
-	s.control.ping = true
-	s.startWriter()
+	c.ping.Store(true)
+	c.socket.nudge()
 }
+
+// appendHeader begins a whole, unmasked text frame (RFC 6455, section 5.2).
+func (*webSocket) appendHeader(b []byte, size int) []byte {
+	const finalText, twoBytes, eightBytes = 0x80 | websocket.TextMessage, 126, 127
+	switch {
+	case size < twoBytes:
+		return append(b, finalText, byte(size))
+	case size <= math.MaxUint16:
+		return binary.BigEndian.AppendUint16(append(b, finalText, twoBytes), uint16(size))
+	default:
+		return binary.BigEndian.AppendUint64(append(b, finalText, eightBytes), uint64(size))
+	}
+}
+
+func (c *webSocket) write(frames []byte) (err error) {
+	if data := c.pong.Swap(nil); data != nil {
+		err = c.ws.WriteControl(websocket.PongMessage, []byte(*data), time.Time{})
+	}
+	if err == nil && c.ping.Swap(false) {
+		err = c.ws.WriteControl(websocket.PingMessage, nil, time.Time{})
+	}
+	if err == nil && len(frames) > 0 {
+		_, err = c.stream.Write(frames)
+	}
+	return err
+}
+
+// finish leaves the closing to the reader, once the peer has closed too. Closing with
+// input unread would reset the connection, and the peer could lose the last frames.
+func (c *webSocket) finish(cause string) { c.writeClose(closeCode(cause), cause) }
+
+func (c *webSocket) writeClose(code int, reason string) {
+	// The connection ends whether or not this arrives.
+	_ = c.ws.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(code, reason), time.Time{})
+}
+
+func closeCode(cause string) int {
+	switch cause {
+	case "":
+		return websocket.CloseNormalClosure
+	case frame.TooLarge:
+		return websocket.CloseMessageTooBig
+	case frame.Unavailable:
+		return websocket.CloseGoingAway
+	default:
+		return websocket.ClosePolicyViolation
+	}
+}
+
+func (c *webSocket) endIn(grace time.Duration) { c.stream.endIn(grace) }
+
+func (c *webSocket) close() { _ = c.ws.Close() }

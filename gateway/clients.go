@@ -1,0 +1,108 @@
+package gateway
+
+import (
+	"iter"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/edge"
+	"github.com/groupserver/groupserver/internal/frame"
+)
+
+var (
+	errStopping   = frame.Errorf(frame.Unavailable, "this gateway is stopping; connect again and resume the session")
+	errCutOff     = frame.Errorf(frame.Unavailable, "this gateway lost its place in the group; connect again and resume the session")
+	errCrowded    = frame.Errorf(frame.LimitExceeded, "this gateway has its limit of %d connections; use another", maxClients)
+	errNoMajority = frame.Errorf(codeNoMajority,
+		"this gateway has not reached a working majority of the replicas for %v; resume on another, or wait here, where requests keep their place", warnAfter)
+)
+
+// client is a socket or an HTTP request that has a connection in the edge. Its methods
+// are called with link.mu held, and do not block.
+type client interface {
+	// wake acts on a change in the edge.
+	wake()
+	// checkPulse is called once in pingEvery.
+	checkPulse(now time.Duration)
+	// warn says that the gateway has lost the majority.
+	warn()
+	// endIn makes its I/O fail after a grace.
+	endIn(grace time.Duration)
+}
+
+// seat is a client's place in a link.
+type seat struct {
+	link *link
+	conn *edge.Conn
+	turn int // its set in link.clients
+}
+
+// refusal says why the link takes no new client, or is nil.
+func (l *link) refusal() *frame.Error {
+	l.mu.Lock()
+	defer l.unlock()
+	if l.ended == nil && l.open >= maxClients {
+		return errCrowded
+	}
+	return l.ended
+}
+
+// attach seats a client and starts serve, unless the link has ended. serve must call detach.
+func (l *link) attach(c client, at *seat, serve func()) bool {
+	l.mu.Lock()
+	defer l.unlock()
+	if l.ended != nil {
+		return false
+	}
+	l.open++
+	l.opened++
+	*at = seat{link: l, conn: l.edge.Open(c), turn: l.opened % len(l.clients)}
+	l.clients[at.turn][c] = struct{}{}
+	l.running.Go(serve)
+	return true
+}
+
+func (l *link) detach(c client, at *seat) {
+	l.mu.Lock()
+	defer l.unlock()
+	l.open--
+	delete(l.clients[at.turn], c)
+	l.edge.Close(at.conn)
+}
+
+func (l *link) everyClient() iter.Seq[client] {
+	return func(yield func(client) bool) {
+		for _, set := range l.clients {
+			for c := range set {
+				if !yield(c) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// watchMajority warns the clients once in each outage. An idle subscriber has no request
+// that would time out, and could not tell a cut-off gateway from a quiet channel.
+func (l *link) watchMajority(serving bool) {
+	const patience = int(warnAfter / tickEvery) // In ticks, so that a pause of our own counts for one.
+	if serving {
+		l.ticksToWarning = patience
+	} else if l.ticksToWarning > 0 {
+		if l.ticksToWarning--; l.ticksToWarning == 0 {
+			for c := range l.everyClient() {
+				c.warn()
+			}
+		}
+	}
+}
+
+// shutdown gives every client the reason, and a moment to take it.
+func (l *link) shutdown(reason *frame.Error) {
+	l.mu.Lock()
+	defer l.unlock()
+	l.ended = reason
+	l.edge.Shutdown(reason)
+	for c := range l.everyClient() {
+		c.endIn(closeGrace)
+	}
+}

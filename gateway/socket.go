@@ -1,0 +1,136 @@
+package gateway
+
+import (
+	"io"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/edge"
+	"github.com/groupserver/groupserver/internal/frame"
+)
+
+// carrier is what a socket's frames travel on: a WebSocket, or UDP.
+type carrier interface {
+	// next returns the peer's next frame. Before any read that may wait, it calls the socket's beforeRead.
+	next() (body io.Reader, text bool, err error)
+	// appendHeader appends what goes before a frame.
+	appendHeader(b []byte, size int) []byte
+	// write sends the carrier's own frames that are due, and then these.
+	write(frames []byte) error
+	// finish follows the last frame. Cause is the code of the error that explains it.
+	finish(cause string)
+	// checkPulse is called once in pingEvery, with link.mu held.
+	checkPulse(now time.Duration)
+	// endIn makes reads and writes fail after a grace. It does not block.
+	endIn(grace time.Duration)
+	close()
+}
+
+// socket is a client that speaks frames. It has a reader for life, and a writer only
+// while there is something to write.
+type socket struct {
+	seat
+	carrier
+
+	// The reader's own.
+	intake  *intake // nil while it is idle
+	inFrame bool
+
+	// Guarded by link.mu.
+	room    chan struct{} // not nil while the reader waits for the edge to have room
+	writing bool
+	nudged  bool // the carrier has a frame of its own to write
+	warned  bool // noMajorityFrame waits for the writer
+}
+
+var noMajorityFrame = frame.AppendError(nil, frame.Number{}, errNoMajority)
+
+// start serves the socket, or closes it if the link has ended.
+func (s *socket) start(l *link) {
+	if !l.attach(s, &s.seat, s.read) {
+		s.close()
+	}
+}
+
+func (s *socket) wake() {
+	if s.room != nil && s.link.edge.HasRoom(s.conn) {
+		close(s.room)
+		s.room = nil
+	}
+	if s.conn.HasOutput() {
+		s.startWriter()
+	}
+}
+
+func (s *socket) warn() {
+	s.warned = true
+	s.startWriter()
+}
+
+// nudge has the carrier's write called. The caller holds link.mu.
+func (s *socket) nudge() {
+	s.nudged = true
+	s.startWriter()
+}
+
+// end takes the socket from the edge, and has its I/O fail after a grace. The reader then closes it.
+func (s *socket) end(grace time.Duration) {
+	s.endIn(grace)
+	s.link.mu.Lock()
+	defer s.link.unlock()
+	s.link.edge.Close(s.conn)
+}
+
+// startWriter makes sure that a writer is running. The caller holds link.mu.
+func (s *socket) startWriter() {
+	if !s.writing {
+		s.writing = true
+		s.link.running.Go(s.writeAll)
+	}
+}
+
+// writeAll sends until nothing is left. What comes up during one write goes out in the next.
+func (s *socket) writeAll() {
+	for {
+		out, warned, more := s.pull()
+		if !more {
+			return
+		}
+		// After the last write, writing stays set, so that no other writer starts.
+		if s.writeOutput(out, warned) != nil {
+			s.end(0)
+			return
+		}
+		if out == nil {
+			continue
+		}
+		last, cause := out.Last, out.Cause
+		out.Release()
+		if last {
+			s.endIn(closeGrace)
+			s.finish(cause)
+			return
+		}
+	}
+}
+
+func (s *socket) pull() (out *edge.Output, warned, more bool) {
+	s.link.mu.Lock()
+	defer s.link.unlock()
+	out, warned = s.link.edge.Pull(s.conn), s.warned
+	s.writing = out != nil || warned || s.nudged
+	s.warned, s.nudged = false, false
+	return out, warned, s.writing
+}
+
+func (s *socket) writeOutput(out *edge.Output, warned bool) error {
+	p, _ := packers.Get().(*packer)
+	defer packers.Put(p)
+	p.bytes = p.bytes[:0]
+	if warned {
+		p.addText(s.carrier, noMajorityFrame)
+	}
+	if out != nil {
+		p.add(s.carrier, out)
+	}
+	return s.write(p.bytes)
+}
