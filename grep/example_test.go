@@ -2,36 +2,37 @@ package grep_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"os"
 	"strconv"
 
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/service"
 )
 
-// counter answers each request with the number of bytes that it has been sent so far.
+// counter adds up the numbers that it is sent, and answers with the total.
 type counter struct{ total int }
 
-func (c *counter) Apply(req service.Request, out service.Output) error {
-	c.total += len(req.Data)
-	out.Reply([]byte(strconv.Itoa(c.total)))
-	return nil
+func (c *counter) Apply(req grep.Request, _ grep.Output) ([]byte, error) {
+	n, err := strconv.Atoi(string(req.Data))
+	if err != nil {
+		return nil, errors.New("send a number")
+	}
+	c.total += n
+	return []byte(strconv.Itoa(c.total)), nil
 }
 
 func (c *counter) Snapshot() ([]byte, error) { return []byte(strconv.Itoa(c.total)), nil }
 
 func (c *counter) Restore(state []byte) (err error) {
-	if c.total = 0; len(state) > 0 {
-		c.total, err = strconv.Atoi(string(state))
-	}
+	c.total, err = strconv.Atoi(string(state))
 	return err
 }
 
 func must[T any](value T, err error) T {
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	return value
 }
@@ -43,24 +44,54 @@ func Example() {
 		dir := must(os.MkdirTemp("", "counter"))
 		defer os.RemoveAll(dir)
 		member := must(grep.Start(grep.Config{
-			Name: peer.Name, Peers: peers, Dir: dir,
-			Host: func(grep.Files) grep.Host { return new(counter) },
+			Group: "counter", Name: peer.Name, Peers: peers, Dir: dir,
+			Service: func() grep.Service { return new(counter) },
 		}))
 		defer member.Close()
 	}
 
-	client := must(grep.DialStream(grep.ClientConfig{Peers: peers}))
+	client := must(grep.Dial(grep.ClientConfig{Peers: peers}))
 	defer client.Close()
-	ctx := context.Background()
-	for _, word := range []string{"one", "three"} {
-		if err := client.Send(ctx, []byte(word)); err != nil {
-			log.Print(err)
-			return
+	for _, request := range []string{"2", "three", "4"} {
+		switch total, err := client.Call(context.Background(), []byte(request)); {
+		case errors.Is(err, grep.ErrRefused):
+			fmt.Println("no effect:", err)
+		case err != nil:
+			fmt.Println("it may have been added:", err)
+		default:
+			fmt.Printf("total %s\n", total)
 		}
-		reply := must(client.Next(ctx))[0]
-		fmt.Printf("request %d: %s bytes so far\n", reply.ReplyTo, reply.Data)
 	}
 	// Output:
-	// request 1: 3 bytes so far
-	// request 2: 8 bytes so far
+	// total 2
+	// no effect: send a number
+	// total 6
+}
+
+// startAlone runs a group of one replica, which is enough for an example.
+func startAlone(cfg grep.Config) (where grep.ClientConfig, stop func()) {
+	cfg.Name, cfg.Peers, cfg.Dir = "a", loopbackPeers("a"), must(os.MkdirTemp("", cfg.Group))
+	member := must(grep.Start(cfg))
+	return grep.ClientConfig{Peers: cfg.Peers}, func() { member.Close(); os.RemoveAll(cfg.Dir) }
+}
+
+// Requests that do not wait for each other share syncs and votes, and still keep their order.
+func ExampleClient_Send() {
+	where, stop := startAlone(grep.Config{Group: "counter", Service: func() grep.Service { return new(counter) }})
+	defer stop()
+	client := must(grep.Dial(where))
+	defer client.Close()
+
+	ctx := context.Background()
+	for range 1000 {
+		if err := client.Tell(ctx, []byte("1")); err != nil {
+			log.Panic(err)
+		}
+	}
+	pending := must(client.Send(ctx, []byte("0")))
+	fmt.Println("flushed:", client.Flush(ctx))
+	fmt.Printf("total %s\n", must(pending.Wait(ctx)))
+	// Output:
+	// flushed: <nil>
+	// total 1000
 }

@@ -2,7 +2,10 @@ package grep
 
 import (
 	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/router"
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/snapshot"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // MaxMessage is the most bytes in one request or one output of a Stream.
@@ -18,3 +21,10 @@ type (
 	// Files is the directory in which a Host may keep bulk state.
 	Files = disk.FS
 )
+
+func (m *Member) newHost(group wire.GroupID) Host {
+	if m.cfg.Service != nil {
+		return router.New(group)
+	}
+	return m.cfg.Host(disk.Sub(m.fs, snapshot.FilesDir))
+}

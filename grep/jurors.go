@@ -12,35 +12,38 @@ import (
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
-// redialAfter keeps a juror that cannot open a socket from spinning.
-const redialAfter = 250 * time.Millisecond
-
-// startJurors runs this replica's guests until the result is called, which waits for them to end.
-func (m *Member) startJurors(replica wire.ReplicaID) (stop func()) {
+// startSenders runs this replica's jurors and its messenger until the result is called, which waits for them to end.
+func (m *Member) startSenders(replica wire.ReplicaID) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
-	var jurors sync.WaitGroup
+	var senders sync.WaitGroup
 	for name, newGuest := range m.cfg.Guests {
-		jurors.Go(func() {
-			for {
-				err := m.serveAsJuror(ctx, name, replica, newGuest())
-				if ctx.Err() == nil && !errors.Is(err, ErrExpired) {
-					m.cfg.Logger.Error("a service has lost touch with the group", "service", name, "error", err)
-				}
-				select {
-				case <-ctx.Done():
-					return
-				case <-time.After(redialAfter):
-				}
-			}
+		senders.Go(func() {
+			keepDialling(ctx, m.cfg.Logger.With("service", name), func() error { return m.serveAsJuror(ctx, name, replica, newGuest()) })
 		})
+	}
+	if m.cfg.Service != nil {
+		senders.Go(func() { keepDialling(ctx, m.cfg.Logger, func() error { return m.serveAsMessenger(ctx) }) })
 	}
 	return func() {
 		cancel()
-		jurors.Wait()
+		senders.Wait()
 	}
 }
 
-// serveAsJuror lasts for one sender identity.
+// keepDialling calls serve, which lasts for one sender identity, again and again until ctx ends.
+func keepDialling(ctx context.Context, logger *slog.Logger, serve func() error) {
+	for {
+		if err := serve(); ctx.Err() == nil && !errors.Is(err, ErrExpired) {
+			logger.Error("a service has lost touch with the group", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(redialAfter):
+		}
+	}
+}
+
 func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.ReplicaID, guest Guest) error {
 	// Closing the guest is what interrupts a call of it that hangs.
 	closeGuest := sync.OnceFunc(func() { _ = guest.Close() }) // It is of no more use either way.

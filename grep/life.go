@@ -13,7 +13,6 @@ import (
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/member"
 	"github.com/groupserver/groupserver/internal/roster"
-	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -65,7 +64,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	m.learnAddresses(history)
 	protocol, err := member.Boot(member.Config{
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
-		FS: m.fs, Dir: s.dir, Service: m.cfg.Host(disk.Sub(m.fs, snapshot.FilesDir)),
+		FS: m.fs, Dir: s.dir, Service: m.newHost(history.Group),
 		Guests:  slices.Sorted(maps.Keys(m.cfg.Guests)),
 		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(),
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,
@@ -78,9 +77,9 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	workers.Go(func() { m.work(l, l.diskJobs) })
 	workers.Go(func() { m.work(l, l.serviceJobs) })
 	m.step(l, func(time.Duration) { m.life = l })
-	stopJurors := m.startJurors(wire.ReplicaID(s.dir.ID))
+	stopSenders := m.startSenders(wire.ReplicaID(s.dir.ID))
 	m.supervise(l, s)
-	stopJurors()
+	stopSenders()
 	workers.Wait()
 	m.logIfFailed(l.Close())
 	return l.Exit()

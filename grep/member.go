@@ -1,42 +1,15 @@
 package grep
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"io"
-	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/member"
-	"github.com/groupserver/groupserver/internal/roster"
 	"github.com/groupserver/groupserver/internal/transport"
-	"github.com/groupserver/groupserver/internal/wire"
 )
-
-// Config describes one replica.
-type Config struct {
-	// Name must be one of Peers, which lists the group's first replicas.
-	Name  string
-	Peers []Peer
-	// Bind is where to listen. Empty selects this replica's address in Peers.
-	Bind string
-	// Dir is the data directory. It is made if need be.
-	Dir string
-	// Multicast is GROUP:PORT, on the Interface named. Empty sends one unicast for each replica.
-	Multicast, Interface string
-	// Join is for a replica that is added to a running group. It never founds one.
-	Join bool
-	// Host makes the host, anew each time that the replica restores itself.
-	Host func(Files) Host
-	// Guests make the guests, by name.
-	Guests map[string]func() Guest
-	// Logger may be nil, to log nothing.
-	Logger *slog.Logger
-}
 
 // Member is a running replica.
 type Member struct {
@@ -44,6 +17,9 @@ type Member struct {
 	fs      disk.FS
 	lock    io.Closer
 	network *network
+
+	deleted     chan struct{}
+	markDeleted func()
 
 	closing   chan struct{}
 	closeOnce sync.Once
@@ -55,12 +31,14 @@ type Member struct {
 	life  *life // nil while the protocol is not running
 }
 
-// Start starts a replica, and returns without waiting for the others.
+// Start starts a replica, and returns without waiting for the others. A group is
+// created when all of its Peers have started with empty directories.
 func Start(cfg Config) (_ *Member, err error) {
 	if cfg, err = cfg.checked(); err != nil {
 		return nil, err
 	}
-	m := &Member{cfg: cfg, closing: make(chan struct{}), done: make(chan struct{})}
+	m := &Member{cfg: cfg, closing: make(chan struct{}), done: make(chan struct{}), deleted: make(chan struct{})}
+	m.markDeleted = sync.OnceFunc(func() { close(m.deleted) })
 	m.clock = newClock(m.onTimer)
 	if m.fs, err = disk.OS(cfg.Dir); err != nil {
 		return nil, err
@@ -80,31 +58,6 @@ func Start(cfg Config) (_ *Member, err error) {
 	}
 	go m.run(first, memory)
 	return m, nil
-}
-
-func (cfg Config) checked() (Config, error) {
-	if n := len(cfg.Peers); n < 1 || n > wire.MaxReplicas {
-		return cfg, fmt.Errorf("a group has 1 to %d replicas, and %d peers are given", wire.MaxReplicas, n)
-	}
-	for i, peer := range cfg.Peers {
-		if err := roster.ValidateName(peer.Name); err != nil {
-			return cfg, err
-		}
-		if slices.ContainsFunc(cfg.Peers[:i], func(p Peer) bool { return p.Name == peer.Name || p.Addr == peer.Addr }) {
-			return cfg, fmt.Errorf("peer %s=%s repeats a name or an address; give each replica its own", peer.Name, peer.Addr)
-		}
-	}
-	own := slices.IndexFunc(cfg.Peers, func(p Peer) bool { return p.Name == cfg.Name })
-	switch {
-	case own < 0:
-		return cfg, fmt.Errorf("the name %q is not among the peers; list this replica too", cfg.Name)
-	case cfg.Dir == "":
-		return cfg, errors.New("no data directory is given")
-	case cfg.Host == nil:
-		return cfg, errors.New("no service is given")
-	}
-	cfg.Bind, cfg.Logger = cmp.Or(cfg.Bind, cfg.Peers[own].Addr), orDiscard(cfg.Logger)
-	return cfg, nil
 }
 
 // run starts the protocol again each time that it ends, until Close or a fatal error.
@@ -145,7 +98,12 @@ func (m *Member) Wait() error {
 	return m.err
 }
 
-// Close leaves the ring, which needs no majority, and waits for all that Start started.
+// Deleted is closed once this replica learns that its group has been deleted. It goes
+// on telling clients and other groups so until Close.
+func (m *Member) Deleted() <-chan struct{} { return m.deleted }
+
+// Close stops the replica, which needs no majority, and waits for all that Start started
+// but a call of the Service that has timed out. The replica stays in the roster; see Leave.
 func (m *Member) Close() error {
 	m.closeOnce.Do(func() { close(m.closing) })
 	return m.Wait()

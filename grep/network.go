@@ -4,16 +4,16 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"log/slog"
+	"net"
 	"net/netip"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
-
-// Peer is a replica's name, and the HOST:PORT at which it hears both UDP and TCP.
-type Peer struct{ Name, Addr string }
 
 // network implements link.Network on a real socket.
 type network struct {
@@ -40,6 +40,35 @@ func (n *network) capacity() int { return n.ReceiveCapacity() * wire.MaxChunk }
 func (n *network) close() {
 	n.Close()
 	n.resolver.Close()
+}
+
+func isHostPort(addr string) bool {
+	host, portText, err := net.SplitHostPort(addr)
+	port, portErr := strconv.ParseUint(portText, 10, 16)
+	return err == nil && portErr == nil && port > 0 && host != "" && !strings.ContainsFunc(host, func(c rune) bool { return c <= ' ' || c > '~' })
+}
+
+// clientBind keeps the client of a group on loopback from listening beyond it.
+func clientBind(peers []Peer) string {
+	first := loopbackOf(peers[0].Addr)
+	for _, peer := range peers {
+		if ip := loopbackOf(peer.Addr); !ip.IsValid() || ip != first {
+			return ":0"
+		}
+	}
+	return netip.AddrPortFrom(first, 0).String()
+}
+
+// loopbackOf returns the loopback address of the family of a HOST:PORT that is on loopback, or an invalid one.
+func loopbackOf(addr string) netip.Addr {
+	host, _, _ := net.SplitHostPort(addr)
+	switch ip, _ := netip.ParseAddr(host); {
+	case host == "localhost" || ip.IsLoopback() && ip.Unmap().Is4():
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	case ip.IsLoopback():
+		return ip
+	}
+	return netip.Addr{}
 }
 
 // clock is a monotonic clock with one timer. Its owner's lock guards it.

@@ -2,26 +2,105 @@ package grep
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/roster"
+	"github.com/groupserver/groupserver/internal/router"
+	"github.com/groupserver/groupserver/internal/stream"
 )
 
-// ErrRefused says that a change of the roster was not made, and comes wrapped with
-// the reason. After any other error, the change may yet take effect.
-var ErrRefused = roster.ErrRefused
-
 // AddMember adds a replica that was started with Join, or is about to be. It returns once the change is recorded.
-func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
-	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
-		return fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", ErrRefused, peer.Addr)
-	}
-	return roster.Add(ctx, nil, c.replicaAddrs(), peer.Name, peer.Addr)
+func (c *Client) AddMember(ctx context.Context, peer Peer) error {
+	return c.stream.AddMember(ctx, peer)
 }
 
 // RemoveMember removes a replica, running or not. It returns once the change is recorded.
+func (c *Client) RemoveMember(ctx context.Context, name string) error {
+	return c.stream.RemoveMember(ctx, name)
+}
+
+// Delete ends the group for good. It is refused unless group is the name in the replicas'
+// Config. Requests ordered before it are answered, and all later ones get ErrDeleted, also
+// after a restart. The service's unanswered requests to other groups may or may not take effect.
+func (c *Client) Delete(ctx context.Context, group string) error {
+	if err := checkGroupName(group); err != nil {
+		return refused(err)
+	}
+	for {
+		p, err := c.send(ctx, stream.TagSystem, router.Message{Op: router.OpDelete, Group: group}.Encode())
+		if err == nil {
+			_, err = p.Wait(ctx)
+		}
+		if !errors.Is(err, ErrBusy) || pause(ctx) != nil { // A new group takes a moment to log its name.
+			return err
+		}
+	}
+}
+
+// Leave removes this replica from the roster, waits until the group works without it,
+// and closes it. After an error it is still running. The last replica cannot leave.
+func (m *Member) Leave(ctx context.Context) error {
+	s, err := DialStream(m.clientConfig())
+	if err != nil {
+		return refused(err)
+	}
+	defer s.Close()
+	// The step to the smaller roster needs a majority of the larger, which may need this replica (rule 12).
+	gone := func() bool {
+		now := s.Status()
+		return now.Serving && !slices.ContainsFunc(now.Replicas, func(r ReplicaStatus) bool { return r.Name == m.cfg.Name })
+	}
+	for !s.Status().Serving {
+		if err := pause(ctx); err != nil {
+			return notSent(err)
+		}
+	}
+	if !gone() {
+		if err := s.RemoveMember(ctx, m.cfg.Name); err != nil {
+			return err
+		}
+	}
+	for !gone() {
+		if err := pause(ctx); err != nil {
+			return unknown(err)
+		}
+	}
+	return m.Close()
+}
+
+func pause(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(pollEvery):
+		return nil
+	}
+}
+
+// AddMember is as for a Client.
+func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
+	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
+		return refused(fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", roster.ErrRefused, peer.Addr))
+	}
+	return rosterError(roster.Add(ctx, nil, c.replicaAddrs(), peer.Name, peer.Addr))
+}
+
+// RemoveMember is as for a Client.
 func (c *Stream) RemoveMember(ctx context.Context, name string) error {
-	return roster.Remove(ctx, nil, c.replicaAddrs(), name)
+	return rosterError(roster.Remove(ctx, nil, c.replicaAddrs(), name))
+}
+
+func rosterError(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, roster.ErrRefused):
+		return refused(err)
+	}
+	return unknown(err)
 }
 
 func (c *Stream) replicaAddrs() (addrs []string) {

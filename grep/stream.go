@@ -2,11 +2,6 @@ package grep
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
-	"net"
-	"net/netip"
 	"sync"
 
 	"github.com/groupserver/groupserver/internal/sender"
@@ -15,34 +10,15 @@ import (
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
-var (
-	// ErrExpired says that the group has ended a client's identity, as it does when
-	// its lease runs out. Requests that were not answered may have taken effect. Dial anew.
-	ErrExpired = errors.New("the group has ended this client's lease")
-	// ErrClosed says that the client was closed.
-	ErrClosed = errors.New("the client is closed")
-)
-
-// ClientConfig says where a group is.
-type ClientConfig struct {
-	// Peers lists replicas. One that can be reached is enough to learn of the rest.
-	Peers []Peer
-	// Multicast and Interface are as in the replicas' Config.
-	Multicast, Interface string
-	// Home names the replica in this process, if any. Output comes from it where possible.
-	Home string
-	// Logger may be nil, to log nothing.
-	Logger *slog.Logger
-}
-
-// Message is one output of the group.
+// Message is one output of a group to a Stream.
 type Message struct {
 	// ReplyTo counts this client's requests from 1. It is zero for what the service sent unasked.
 	ReplyTo uint64
 	Data    []byte
 }
 
-// Stream is one sender of a group. It is safe for concurrent use.
+// Stream is the lower level of a Client, for a group with a Host: requests go in and
+// output comes out, in batches and unpaired. It is safe for concurrent use.
 type Stream struct {
 	network *network
 	serving sync.WaitGroup
@@ -58,8 +34,8 @@ type Stream struct {
 
 // DialStream opens a socket and returns. The client registers with the group in the background.
 func DialStream(cfg ClientConfig) (*Stream, error) {
-	if len(cfg.Peers) == 0 {
-		return nil, errors.New("no peers are given; list at least one replica")
+	if err := cfg.check(); err != nil {
+		return nil, err
 	}
 	socket := transport.Config{Bind: clientBind(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface}
 	n, err := openNetwork(socket, cfg.Peers, orDiscard(cfg.Logger))
@@ -81,29 +57,6 @@ func DialStream(cfg ClientConfig) (*Stream, error) {
 	c.serving.Go(func() { n.Serve(c.onDatagrams) })
 	c.onDatagrams(nil)
 	return c, nil
-}
-
-// clientBind keeps the client of a group on loopback from listening beyond it.
-func clientBind(peers []Peer) string {
-	first := loopbackOf(peers[0].Addr)
-	for _, peer := range peers {
-		if ip := loopbackOf(peer.Addr); !ip.IsValid() || ip != first {
-			return ":0"
-		}
-	}
-	return netip.AddrPortFrom(first, 0).String()
-}
-
-// loopbackOf returns the loopback address of the family of a HOST:PORT that is on loopback, or an invalid one.
-func loopbackOf(addr string) netip.Addr {
-	host, _, _ := net.SplitHostPort(addr)
-	switch ip, _ := netip.ParseAddr(host); {
-	case host == "localhost" || ip.IsLoopback() && ip.Unmap().Is4():
-		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
-	case ip.IsLoopback():
-		return ip
-	}
-	return netip.Addr{}
 }
 
 func (c *Stream) onDatagrams(batch []transport.Datagram) {
@@ -178,7 +131,7 @@ func (c *Stream) Send(ctx context.Context, requests ...[]byte) error {
 func (c *Stream) sendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
 	for _, request := range requests {
 		if len(request) > MaxMessage {
-			return fmt.Errorf("a request of %d bytes exceeds the limit of %d; split it", len(request), MaxMessage)
+			return tooLarge("a request", len(request), MaxMessage)
 		}
 	}
 	return c.await(ctx, c.hasRoom, func() bool {
