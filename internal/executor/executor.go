@@ -167,6 +167,9 @@ func (e *Executor) obey(c *wire.Control) error {
 		for _, id := range c.Members {
 			notice.Members = append(notice.Members, e.state.NameOf(id))
 		}
+		for _, id := range e.state.Roster {
+			notice.Roster = append(notice.Roster, e.state.NameOf(id))
+		}
 		return e.notify(notice)
 	case wire.ControlDiagnosis:
 		return e.notify(service.Notice{

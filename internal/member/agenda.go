@@ -49,10 +49,12 @@ func (m *Member) nextControl(now time.Duration, t *wire.Token) wire.Control {
 // describeView logs the names first, since they do not all fit one record.
 func (m *Member) describeView(view *wire.View) wire.Control {
 	c := wire.Control{Kind: wire.ControlView, Epoch: view.Epoch, Cause: view.Cause}
-	for _, member := range view.Members {
-		if m.log.State().NameOf(member.ID) == "" {
-			return wire.Control{Kind: wire.ControlReplica, Name: member.Name, Replica: member.ID}
+	for _, replica := range slices.Concat(view.Members, view.Roster.Replicas) {
+		if m.log.State().NameOf(replica.ID) == "" {
+			return wire.Control{Kind: wire.ControlReplica, Name: replica.Name, Replica: replica.ID}
 		}
+	}
+	for _, member := range view.Members {
 		c.Members = append(c.Members, member.ID)
 	}
 	for _, replica := range view.Roster.Replicas {

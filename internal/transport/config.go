@@ -22,6 +22,8 @@ type Config struct {
 	Interface string
 	// Join also receives the multicast group, which a mere sender need not do.
 	Join bool
+	// Light reads one datagram at a time into one buffer, for a socket with little traffic.
+	Light bool
 	// Keys, if not nil, seal all that is sent, and nothing else is received.
 	Keys *secret.Keyring
 	// Logger hears of datagrams that Keys refuse. It may be nil.

@@ -54,7 +54,12 @@ type input struct {
 }
 
 // Open binds the sockets.
-func Open(config Config) (*Socket, error) { return open(config, native) }
+func Open(config Config) (*Socket, error) {
+	if config.Light {
+		return open(config, portable)
+	}
+	return open(config, native)
+}
 
 func open(config Config, d driver) (*Socket, error) {
 	e, err := config.resolve()
