@@ -1,0 +1,131 @@
+package client
+
+import "cmp"
+
+// flow is where a subscription stands with the gateway. The protocol has no credit, and to
+// stop reading the connection would hold up all else, so a full subscription unsubscribes for a while.
+type flow uint8
+
+const (
+	stopped  flow = iota
+	starting      // a subscribe is under way
+	flowing
+	stopping // an unsubscribe is under way, and events may still come
+)
+
+// delivery is one result of Next.
+type delivery struct {
+	event  Event
+	gap    *GapError
+	cursor uint64
+	cost   int
+}
+
+// The client's lock is held in all that follows.
+
+func (s *Subscription) place(cursor uint64) { s.placed, s.received, s.read = true, cursor, cursor }
+
+func (s *Subscription) behind(cursor uint64) Selection {
+	selection := Selection{Channel: s.channel, Incarnation: s.incarnation}
+	if s.placed {
+		selection.After = &cursor
+	}
+	return selection
+}
+
+// steer does whatever a change has made due. It keeps at most one request under way.
+func (s *Subscription) steer() {
+	switch c := s.client; {
+	case s.flow == stopped && s.err != nil:
+		if s.over && c.feeds[s.channel] == s {
+			delete(c.feeds, s.channel)
+		}
+	case c.unusable() != nil:
+	case s.flow == stopped && s.unreadBytes <= resumeBytes:
+		s.request(starting)
+	case s.flow == flowing && (s.err != nil || s.unreadBytes >= pauseBytes):
+		s.request(stopping)
+	}
+}
+
+// request does not wait for room in the queue, since there is only one for each subscription.
+func (s *Subscription) request(change flow) *request {
+	f := op("unsubscribe").text("channel", s.channel)
+	if change == starting {
+		f = s.behind(s.received).fields()
+	}
+	r := s.client.queue.add(f.encoded)
+	s.flow, r.feed = change, s
+	s.client.changed.Broadcast()
+	return r
+}
+
+func (s *Subscription) end(cause error) {
+	s.err = cmp.Or(s.err, cause)
+	s.readable.Broadcast()
+	s.steer()
+}
+
+// onNewConnection leaves a request that is under way to be sent again as it is.
+func (s *Subscription) onNewConnection() {
+	if s.flow == flowing {
+		s.flow = stopped
+	}
+	s.steer()
+}
+
+func (s *Subscription) onAnswer(in *inbound) {
+	asked := s.flow
+	s.flow = stopped
+	switch {
+	case in.Op == "error":
+		s.end(in.asError())
+		return
+	case asked == starting:
+		s.flow, s.dropping, s.incarnation, s.head = flowing, false, in.Incarnation, s.cursorOf(in)
+		if !s.placed {
+			s.place(*cmp.Or(in.After, &s.head))
+		}
+	}
+	s.steer()
+}
+
+// onEnded takes the gateway's word that it has ended the subscription.
+func (s *Subscription) onEnded(cause error) {
+	if s.flow == flowing {
+		s.flow = stopped
+	}
+	s.end(cause)
+}
+
+func (s *Subscription) cursorOf(in *inbound) uint64 {
+	switch {
+	case s.pattern:
+		return in.Pos
+	case in.Op == "gap":
+		return in.Last
+	}
+	return in.Offset
+}
+
+func (s *Subscription) onDelivery(in *inbound) {
+	s.dropping = s.dropping || s.unreadBytes >= maxUnreadBytes
+	if s.dropping || s.err != nil || s.flow == stopped || s.flow == starting {
+		return
+	}
+	d := delivery{cursor: s.cursorOf(in), cost: eventOverhead + 2*len(in.text)} // It is held as a frame and as data.
+	switch {
+	case d.cursor <= s.received:
+		s.client.log.Error("the gateway repeated an event, which was dropped", "channel", s.channel, "at", d.cursor)
+		return
+	case in.Op == "event":
+		d.event = in.event()
+	case s.pattern:
+		d.gap = &GapError{Channel: in.Channel, First: in.First, Last: in.Last}
+	default:
+		d.gap = &GapError{Channel: in.Channel, First: max(in.First, s.received+1), Last: in.Last}
+	}
+	s.unread, s.unreadBytes, s.received = append(s.unread, d), s.unreadBytes+d.cost, d.cursor
+	s.readable.Broadcast()
+	s.steer()
+}
