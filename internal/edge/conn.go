@@ -27,6 +27,8 @@ type Conn struct {
 	awaitedBytes, queuedBytes int
 	due                       time.Duration // no request times out before this
 
+	calls []call // oldest first
+
 	subscriptions map[string]*subscription
 	ready         []*subscription // those with something to send, in turn
 	output        *Output
@@ -85,7 +87,7 @@ func (e *Edge) hangUp(c *Conn) {
 	if c.closed {
 		return
 	}
-	c.closed, c.ready = true, nil
+	c.closed, c.ready, c.calls = true, nil, nil
 	for _, name := range slices.Sorted(maps.Keys(c.subscriptions)) {
 		e.unsubscribe(c.subscriptions[name])
 	}
@@ -107,7 +109,7 @@ func (e *Edge) settle(c *Conn) {
 	switch {
 	case c.closed:
 		e.leave(c)
-	case c.finishing && c.awaited == 0:
+	case c.finishing && c.awaited+len(c.calls) == 0:
 		e.sayGoodbye(c)
 	}
 }
@@ -126,7 +128,7 @@ func (e *Edge) leave(c *Conn) {
 // HasRoom reports whether Submit would take a request.
 func (e *Edge) HasRoom(c *Conn) bool {
 	return c.closed || !c.starved &&
-		c.awaited < maxAwaited && c.awaitedBytes < maxAwaitedBytes &&
+		c.awaited+len(c.calls) < maxAwaited && c.awaitedBytes < maxAwaitedBytes &&
 		c.queue.len() < maxQueued && c.queuedBytes < maxQueuedBytes &&
 		(c.output == nil || len(c.output.own.text) < maxUnreadAnswers)
 }

@@ -40,6 +40,7 @@ type Edge struct {
 	timed    []*Conn // those that may have a request to time out
 	starved  []*Conn // those that wait for the backlog to fall
 	backlog  int
+	probe    probe
 
 	channels map[string]*channel
 	cache    cache
@@ -64,8 +65,10 @@ func (e *Edge) Receive(message []byte) error {
 		return fmt.Errorf("decode a message from the group: %w", err)
 	}
 	switch m.Kind {
-	case hubwire.KindWelcome, hubwire.KindAnswer:
+	case hubwire.KindWelcome, hubwire.KindAnswer, hubwire.KindDeferred:
 		return e.onReply(&m)
+	case hubwire.KindOutcome:
+		e.onOutcome(&m)
 	case hubwire.KindPage:
 		return e.onPage(&m)
 	case hubwire.KindEvent, hubwire.KindTrimmed, hubwire.KindDeleted:

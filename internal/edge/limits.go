@@ -5,6 +5,10 @@ import "time"
 const (
 	// AnswerTimeout is how long a request waits before its client is told timeout.
 	AnswerTimeout = 10 * time.Second
+	// CallTimeout is the same for a call that the group has ordered, while the group answers others.
+	CallTimeout = time.Minute
+	// probeInterval paces the pings that show the group to be there while calls wait.
+	probeInterval = time.Second
 
 	// maxAwaited and maxAwaitedBytes bound the requests that a client waits for. At
 	// either, the gateway stops reading from it.

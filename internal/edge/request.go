@@ -20,6 +20,7 @@ var groupOps = [...]hubwire.Op{
 	frame.ChannelCreate: hubwire.OpChannelCreate,
 	frame.ChannelInfo:   hubwire.OpChannelInfo,
 	frame.ChannelDelete: hubwire.OpChannelDelete,
+	frame.Call:          hubwire.OpCall,
 }
 
 // Submit takes a client's next request, and keeps no reference to it. It returns
@@ -89,7 +90,7 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 	e.send(&hubwire.Request{
 		Op: groupOps[r.Op], Conn: c.number, Handle: c.handle, Fence: c.fence,
 		ID: r.ID.Value, HasID: r.ID.Set, Answered: r.Answered,
-		Channel: r.Channel, Data: r.Data, Binary: r.Binary,
+		Channel: r.Channel, Name: r.Name, Data: r.Data, Binary: r.Binary,
 		After: r.After.Value, Incarnation: r.Incarnation.Value,
 		Settings: hubwire.Settings{MaxEvents: r.MaxEvents, MaxBytes: r.MaxBytes, MaxAge: r.MaxAgeMillis},
 	})
@@ -97,6 +98,10 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 
 // onReply takes the reply to a connection's oldest request.
 func (e *Edge) onReply(m *hubwire.Message) error {
+	if m.Conn == probeConn && e.probe.underWay {
+		e.probe.underWay = false
+		return nil
+	}
 	c := e.conns[m.Conn]
 	if c == nil || c.queue.len() == 0 || !repliesTo(m, c.queue.at(0)) {
 		return fmt.Errorf("the group sent a reply to connection %d that no request asked for", m.Conn)
@@ -118,10 +123,14 @@ func repliesTo(m *hubwire.Message, p *pending) bool {
 	if p.op == frame.Hello {
 		return m.Kind == hubwire.KindWelcome || m.Code != hubwire.OK
 	}
-	return m.Kind == hubwire.KindAnswer && p.id == frame.Number{Value: m.ID, Set: m.HasID}
+	return m.Kind != hubwire.KindWelcome && p.id == frame.Number{Value: m.ID, Set: m.HasID}
 }
 
 func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
+	if m.Kind == hubwire.KindDeferred {
+		c.onDeferred(p, m)
+		return
+	}
 	if m.Code != hubwire.OK {
 		e.refuse(c, p, errorIn(m))
 		return
@@ -147,7 +156,7 @@ func appendAnswer(b []byte, p *pending, m *hubwire.Message) []byte {
 			MaxEvents: m.Settings.MaxEvents, MaxBytes: m.Settings.MaxBytes, MaxAgeMillis: m.Settings.MaxAge,
 		})
 	default:
-		return frame.AppendOK(b, p.id.Value)
+		return frame.AppendFields(b, p.id.Value, m.Fields)
 	}
 }
 

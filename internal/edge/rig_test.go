@@ -106,7 +106,7 @@ func (r *rig) expectEmpty() {
 type message struct {
 	Op, Code, Channel, Agent, Session, Sender string
 	ID                                        *uint64
-	Offset, First, Last, Incarnation          uint64
+	Offset, First, Last, Incarnation, Pos     uint64
 	LastID                                    uint64 `json:"last_id"`
 	MaxEvents                                 uint64 `json:"max_events"`
 	Data                                      json.RawMessage

@@ -26,10 +26,13 @@ func (e *Edge) Tick(now time.Duration) {
 		if !c.closed && c.due <= now {
 			e.timeOut(now, c)
 		}
+		if len(c.calls) > 0 {
+			e.watchCalls(now, c)
+		}
 		if c.queue.len() == 0 {
 			c.queue = queue{} // An idle connection keeps no ring.
 		}
-		c.timed = c.queue.len() > 0 && !c.closed
+		c.timed = c.queue.len()+len(c.calls) > 0 && !c.closed
 		return !c.timed
 	})
 }
@@ -107,7 +110,7 @@ func (e *Edge) contentOf(r *frame.Request) uint64 {
 	b := wire.AppendBytes(append(e.scratch[:0], byte(r.Op)), r.Channel)
 	b = wire.AppendFixed(wire.AppendBool(b, r.Binary), xxhash.Sum64(r.Data))
 	if r.Op != frame.Publish {
-		b = wire.AppendBytes(wire.AppendBytes(b, r.Agent), r.Session)
+		b = wire.AppendBytes(wire.AppendBytes(wire.AppendBytes(b, r.Agent), r.Session), r.Name)
 		b = wire.AppendBool(wire.AppendBool(wire.AppendBool(b, r.Batch), r.After.Set), r.TTLMillis.Set)
 		for _, n := range [...]uint64{r.After.Value, r.Incarnation.Value, r.TTLMillis.Value, r.MaxEvents, r.MaxBytes, r.MaxAgeMillis} {
 			b = wire.AppendUint(b, n)
@@ -121,5 +124,6 @@ func cloneRequest(r *frame.Request) *frame.Request {
 	clone := *r
 	clone.Channel, clone.Data = bytes.Clone(r.Channel), bytes.Clone(r.Data)
 	clone.Agent, clone.Session = bytes.Clone(r.Agent), bytes.Clone(r.Session)
+	clone.Name = bytes.Clone(r.Name)
 	return &clone
 }

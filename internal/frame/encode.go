@@ -33,8 +33,10 @@ func AppendWelcome(b []byte, id Number, agent, session []byte, lastID uint64) []
 	return append(appendNumber(b, `,"last_id":`, lastID), '}')
 }
 
-// AppendOK appends an answer that has nothing more to say.
-func AppendOK(b []byte, id uint64) []byte { return append(openOK(b, id), '}') }
+// AppendFields appends an answer with further fields, which are JSON with a comma before each.
+func AppendFields(b []byte, id uint64, fields []byte) []byte {
+	return append(append(openOK(b, id), fields...), '}')
+}
 
 // AppendOffset appends an answer that gives an offset.
 func AppendOffset(b []byte, id, offset uint64) []byte {

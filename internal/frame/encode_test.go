@@ -12,7 +12,7 @@ func TestVersion1ServerFrames(t *testing.T) {
 	news, alice := []byte("news"), []byte("alice")
 	got := [][]byte{
 		AppendWelcome(nil, Number{}, alice, []byte("k3"), 0),
-		AppendOK(nil, 1),
+		AppendFields(nil, 1, nil),
 		AppendOffset(nil, 2, 1),
 		AppendSubscribed(nil, 3, 0, 9),
 		AppendInfo(nil, 4, &Info{Channel: news, Incarnation: 9, First: 2, Last: 3, Bytes: 4, MaxEvents: 5, MaxBytes: 6, MaxAgeMillis: 7}),

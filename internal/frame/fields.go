@@ -29,6 +29,7 @@ const (
 	fieldIfOffset
 	fieldKey
 	fieldAfterPos
+	fieldService
 	fieldCount
 )
 
@@ -38,7 +39,7 @@ var fieldNames = [fieldCount]string{
 	fieldAnswered: "answered", fieldAfter: "after", fieldIncarnation: "incarnation",
 	fieldAgent: "agent", fieldSession: "session", fieldTTL: "ttl_ms", fieldAttempt: "attempt", fieldBatch: "batch",
 	fieldKind: "kind", fieldMaxEvents: "max_events", fieldMaxBytes: "max_bytes", fieldMaxAge: "max_age_ms",
-	fieldIfOffset: "if_offset", fieldKey: "key", fieldAfterPos: "after_pos",
+	fieldIfOffset: "if_offset", fieldKey: "key", fieldAfterPos: "after_pos", fieldService: "service",
 }
 
 func fieldNamed(name []byte) field {

@@ -4,7 +4,7 @@ import "strings"
 
 var opNames = [...]string{
 	Hello: "hello", Publish: "publish", Subscribe: "subscribe", Unsubscribe: "unsubscribe", Ping: "ping", Bye: "bye",
-	ChannelCreate: "channel.create", ChannelInfo: "channel.info", ChannelDelete: "channel.delete",
+	ChannelCreate: "channel.create", ChannelInfo: "channel.info", ChannelDelete: "channel.delete", Call: "call",
 }
 
 // interpret fills r from the collected fields. A field that the op does not use is
@@ -32,6 +32,8 @@ func (p *Parser) interpret(r *Request) {
 		p.create(r)
 	case Unsubscribe, ChannelInfo, ChannelDelete:
 		r.Channel = p.channel()
+	case Call:
+		p.call(r)
 	case Ping, Bye:
 	}
 }
@@ -63,19 +65,33 @@ func (p *Parser) publish(r *Request) {
 	p.unsupported(fieldIfOffset, "conditional publishing")
 	p.unsupported(fieldKey, "keyed events")
 	p.unsupported(fieldTTL, "events with a lifetime")
+	if p.data(r); r.Data == nil && !r.Binary {
+		p.refuse(BadRequest, "publish needs data (any JSON value, null too) or data64")
+	}
+}
+
+func (p *Parser) call(r *Request) {
+	r.Name = p.name(fieldService)
+	switch p.data(r); {
+	case r.Binary:
+		p.refuse(BadRequest, "a service takes JSON, not data64; send the base64 as a string in data")
+	case r.Data == nil:
+		p.refuse(BadRequest, "call needs data (any JSON value, null too)")
+	}
+}
+
+func (p *Parser) data(r *Request) {
 	r.Binary = p.has(fieldData64)
 	switch {
 	case r.Binary && p.has(fieldData) && string(p.raw(fieldData)) != "null":
-		p.refuse(BadRequest, "publish has both data and data64; send one of them")
+		p.refuse(BadRequest, "the request has both data and data64; send one of them")
 	case r.Binary:
 		r.Data = p.base64(fieldData64)
 	case p.has(fieldData):
 		r.Data = p.raw(fieldData)
-	default:
-		p.refuse(BadRequest, "publish needs data (any JSON value, null too) or data64")
 	}
 	if len(r.Data) > MaxData {
-		p.refuse(TooLarge, "data has %d bytes and may have up to %d; split it, or publish a reference to it", len(r.Data), MaxData)
+		p.refuse(TooLarge, "data has %d bytes and may have up to %d; split it, or send a reference to it", len(r.Data), MaxData)
 	}
 }
 
@@ -89,11 +105,13 @@ func (p *Parser) create(r *Request) {
 	r.MaxAgeMillis = p.number(fieldMaxAge).Value
 }
 
-// channel leaves the rules for names to the group.
-func (p *Parser) channel() []byte {
-	name := p.text(fieldChannel)
+func (p *Parser) channel() []byte { return p.name(fieldChannel) }
+
+// name leaves the rules for names to the group.
+func (p *Parser) name(f field) []byte {
+	name := p.text(f)
 	if len(name) == 0 {
-		p.refuse(BadRequest, "channel must not be empty")
+		p.refuse(BadRequest, "%s must not be empty", fieldNames[f])
 	}
 	return name
 }

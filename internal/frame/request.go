@@ -19,6 +19,7 @@ const (
 	ChannelCreate
 	ChannelInfo
 	ChannelDelete
+	Call
 )
 
 // Afresh reports whether the operation runs again when its id is repeated.
@@ -47,6 +48,7 @@ type Request struct {
 	Answered uint64
 
 	Channel []byte
+	Name    []byte // of a service
 	Data    []byte
 
 	After, Incarnation Number

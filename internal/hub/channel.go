@@ -23,26 +23,26 @@ type channel struct {
 
 func (c *channel) exists() bool { return c != nil && c.log != nil }
 
-// execute runs a request that changes or describes a channel.
-func (h *Hub) execute(s *session, q *hubwire.Request) (outcome, error) {
+// executeOnChannel runs a request that changes or describes a channel.
+func (h *Hub) executeOnChannel(s *session, q *hubwire.Request) outcome {
 	if err := hubwire.CheckChannel(q.Channel); err != nil {
-		return outcome{result: h.refusal(q, hubwire.BadRequest, "%v", err)}, nil
+		return outcome{result: h.refusal(q, hubwire.BadRequest, "%v", err)}
 	}
 	if hubwire.IsSystem(q.Channel) && q.Op != hubwire.OpChannelInfo {
-		return outcome{result: h.refusal(q, hubwire.Forbidden, "channels that start with $ are the system's; choose another name")}, nil
+		return outcome{result: h.refusal(q, hubwire.Forbidden, textSystem)}
 	}
 	c := h.channels[string(q.Channel)]
 	switch {
 	case q.Op == hubwire.OpPublish:
 		return h.publish(s, c, q)
 	case q.Op == hubwire.OpChannelCreate:
-		return outcome{result: h.create(c, q)}, nil
+		return outcome{result: h.create(c, q)}
 	case !c.exists():
-		return outcome{result: h.refusal(q, hubwire.NotFound, "there is no channel %s; check the name, or publish to make it", q.Channel)}, nil
+		return outcome{result: h.refusal(q, hubwire.NotFound, "there is no channel %s; check the name, or publish to make it", q.Channel)}
 	case q.Op == hubwire.OpChannelDelete:
-		return outcome{result: h.success(q, &hubwire.Message{}), deleted: c}, nil
+		return outcome{result: h.success(q, &hubwire.Message{}), deleted: c}
 	default:
-		return outcome{result: h.info(c, q)}, nil
+		return outcome{result: h.info(c, q)}
 	}
 }
 

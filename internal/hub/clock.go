@@ -17,7 +17,7 @@ type clock struct {
 
 // advance begins each call, and does the timed work that is due. So a busy hub needs no ticks.
 func (h *Hub) advance(now service.Moment, out service.Output) error {
-	h.now, h.out = now, out
+	h.now, h.out, h.takenPos = now, out, 0
 	if ms := now.Time.UnixMilli(); ms != h.clock.time {
 		h.clock.time, h.clock.stalled = ms, false
 	}

@@ -26,8 +26,11 @@ type Hub struct {
 	files  []service.StoredFile
 
 	// These belong to the call under way.
-	now service.Moment
-	out service.Output
+	now      service.Moment
+	out      service.Output
+	takenPos uint64 // the last position that takePos gave; zero for none
+	// failure is the store's first error. The store is left alone from then on, and the call returns it.
+	failure error
 
 	messageBuf, resultBuf, eventBuf []byte
 }
@@ -42,6 +45,8 @@ type state struct {
 	sessionsByID map[string]*session
 	expiries     timers[*session] // in Elapsed
 	answers      int              // remembered by all sessions
+	answerBytes  int
+	calls        map[uint64]*call // by number
 
 	channels  map[string]*channel
 	made      int              // channels that exist, as against those only waited for
@@ -65,6 +70,9 @@ func New(fs disk.FS, opts Options) *Hub {
 
 // Apply handles one hubwire.Request.
 func (h *Hub) Apply(req service.Request, out service.Output) error {
+	if req.Kind != service.Ask {
+		return nil
+	}
 	if err := h.advance(req.Moment, out); err != nil {
 		return err
 	}
@@ -85,12 +93,12 @@ func (h *Hub) Apply(req service.Request, out service.Output) error {
 	case hubwire.OpRead:
 		return h.read(h.gateway(req.Sender), &q)
 	default:
-		return h.applyInSession(req.Sender, &q)
+		h.applyInSession(req.Sender, &q)
 	}
-	return nil
+	return h.failure
 }
 
-// Observe handles timeouts, and gateways that have gone or caught up.
+// Observe handles timeouts, verdicts on calls, news of the group, and gateways that have gone or caught up.
 func (h *Hub) Observe(notice service.Notice, out service.Output) error {
 	if notice.Kind == service.Tick {
 		h.clock.stalled = notice.Time.UnixMilli() == h.clock.time
@@ -99,6 +107,10 @@ func (h *Hub) Observe(notice service.Notice, out service.Output) error {
 		return err
 	}
 	switch g := h.gateways[notice.Sender]; {
+	case notice.Kind == service.Answered || notice.Kind == service.Voided:
+		h.finishCall(&notice)
+	case notice.Kind == service.ViewChanged || notice.Kind == service.Diagnosed || notice.Kind == service.GuestUnverified:
+		h.reportGroup(&notice)
 	case g == nil:
 	case notice.Kind == service.SenderExpired:
 		h.forgetGateway(g)
@@ -106,7 +118,7 @@ func (h *Hub) Observe(notice service.Notice, out service.Output) error {
 		g.behind = false
 		h.out.Send(g.id, h.encode(&hubwire.Message{Kind: hubwire.KindMissed}))
 	}
-	return nil
+	return h.failure
 }
 
 // encode returns a message's bytes, which last until the next message is encoded.

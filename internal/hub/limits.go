@@ -21,23 +21,33 @@ type Options struct {
 	StoreBytes int64
 	// SessionAnswers is how many answers a session remembers. Past it, the oldest is forgotten.
 	SessionAnswers int
-	// Answers, Sessions, Channels and Interests bound those tables, over the whole
+	// Answers, AnswerBytes, Calls, Sessions, Channels and Interests bound those tables, over the whole
 	// group. A request that would add to a full one is refused.
-	Answers, Sessions, Channels, Interests int
+	Answers, AnswerBytes, Calls, Sessions, Channels, Interests int
 }
 
 func (o Options) withDefaults() Options {
 	o.PageBytes = cmp.Or(o.PageBytes, hubwire.PageBytes)
 	o.ChannelBytes = cmp.Or(o.ChannelBytes, 4<<30)
 	o.StoreBytes = cmp.Or(o.StoreBytes, 64<<30)
-	// No answer has a kibibyte, so these stay far below the 4 MiB that a session may hold.
 	o.SessionAnswers = cmp.Or(o.SessionAnswers, 1024)
 	o.Answers = cmp.Or(o.Answers, 1<<24)
+	o.AnswerBytes = cmp.Or(o.AnswerBytes, 256<<20)
+	o.Calls = cmp.Or(o.Calls, 250_000)
 	o.Sessions = cmp.Or(o.Sessions, 250_000)
 	o.Channels = cmp.Or(o.Channels, 250_000)
 	o.Interests = cmp.Or(o.Interests, 1_000_000)
 	return o
 }
+
+const (
+	// sessionAnswerBytes is how much of its latest answers a session remembers at least.
+	sessionAnswerBytes = 4 << 20
+	// maxErrorText is how many characters of a service's error its caller gets.
+	maxErrorText = 64 << 10
+)
+
+var groupSettings = hubwire.Settings{MaxEvents: 1000}
 
 // One request or notice does no more timed work than this; the rest waits for the next.
 const (

@@ -23,22 +23,24 @@ type outcome struct {
 	result result
 	// To be announced once the request is answered.
 	published, deleted *channel
+	// deferred stands in for the result.
+	deferred *call
 }
 
 // applyOnce runs a request unless its id has been seen.
-func (h *Hub) applyOnce(s *session, q *hubwire.Request) error {
+func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 	if q.HasID && q.ID < s.nextID {
-		h.answer(q, h.recall(s, q))
-		return nil
+		h.repeat(s, q)
+		return
 	}
-	if q.HasID && h.answers >= h.opts.Answers && len(s.answers) < h.opts.SessionAnswers {
-		h.answer(q, h.refusal(q, hubwire.LimitExceeded,
-			`the group remembers its limit of %d answers; send "answered" with requests so that it can forget some`, h.opts.Answers))
-		return nil
+	if refusal := h.checkMemory(s, q); refusal != nil {
+		h.answer(q, refusal)
+		return
 	}
-	done, err := h.execute(s, q)
-	if err != nil {
-		return err
+	done := h.execute(s, q)
+	if done.deferred != nil {
+		h.await(s, q, done.deferred)
+		return
 	}
 	h.answer(q, done.result)
 	if q.HasID {
@@ -46,36 +48,87 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) error {
 	}
 	switch {
 	case done.published != nil:
-		return h.announce(done.published)
+		h.announce(done.published)
 	case done.deleted != nil:
 		h.remove(done.deleted)
+	}
+}
+
+func (h *Hub) execute(s *session, q *hubwire.Request) outcome {
+	if q.Op == hubwire.OpCall {
+		return h.delegate(s, q)
+	}
+	return h.executeOnChannel(s, q)
+}
+
+// checkMemory returns a refusal if the answer to q could not be remembered.
+func (h *Hub) checkMemory(s *session, q *hubwire.Request) result {
+	const remedy = `send "answered" with requests so that it can forget some`
+	switch {
+	case !q.HasID:
+	case h.answers >= h.opts.Answers && len(s.answers) < h.opts.SessionAnswers:
+		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d answers; "+remedy, h.opts.Answers)
+	case h.answerBytes >= h.opts.AnswerBytes && q.Op == hubwire.OpCall:
+		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d bytes of answers; "+remedy, h.opts.AnswerBytes)
 	}
 	return nil
 }
 
 func (h *Hub) remember(s *session, q *hubwire.Request, done outcome) {
-	if len(s.answers) >= h.opts.SessionAnswers {
-		h.forgetOldest(s, 1)
-	}
 	answer := remembered{id: q.ID, content: h.contentHash(q)}
 	if done.published != nil {
 		answer.offset = done.published.log.Last()
 	} else {
 		answer.result = string(done.result)
 	}
-	s.answers, s.nextID = append(s.answers, answer), q.ID+1
-	h.answers++
+	s.nextID = q.ID + 1
+	h.keepAnswer(s, answer)
 }
 
-// recall returns the result for an id that is not new.
+// keepAnswer makes room for an answer, and puts it in its place. Only a call's can be out of turn.
+func (h *Hub) keepAnswer(s *session, answer remembered) {
+	for len(s.answers) >= h.opts.SessionAnswers || s.answerBytes >= sessionAnswerBytes+hubwire.MaxData {
+		h.forgetOldest(s, 1)
+	}
+	if n := len(s.answers); n == 0 || s.answers[n-1].id < answer.id {
+		s.answers = append(s.answers, answer)
+	} else {
+		i, _ := s.findAnswer(answer.id)
+		s.answers = slices.Insert(s.answers, i, answer)
+	}
+	h.answers++
+	s.answerBytes += len(answer.result)
+	h.answerBytes += len(answer.result)
+}
+
+func (s *session) findAnswer(id uint64) (int, bool) {
+	return slices.BinarySearchFunc(s.answers, id, func(a remembered, id uint64) int { return cmp.Compare(a.id, id) })
+}
+
+// repeat replies to an id that is not new.
+func (h *Hub) repeat(s *session, q *hubwire.Request) {
+	switch k := s.calls[q.ID]; {
+	case k == nil:
+		h.answer(q, h.recall(s, q))
+	case k.content != h.contentHash(q):
+		h.answer(q, h.idReused(s, q))
+	default:
+		h.await(s, q, k)
+	}
+}
+
+func (h *Hub) idReused(s *session, q *hubwire.Request) result {
+	return h.refusal(q, hubwire.IDReused, "id %d was used for another request; a new request needs an id above %d", q.ID, s.nextID-1)
+}
+
 func (h *Hub) recall(s *session, q *hubwire.Request) result {
-	i, found := slices.BinarySearchFunc(s.answers, q.ID, func(a remembered, id uint64) int { return cmp.Compare(a.id, id) })
+	i, found := s.findAnswer(q.ID)
 	switch {
 	case !found:
 		return h.refusal(q, hubwire.StaleID,
 			"id %d is not remembered, so it may or may not have taken effect; a new request needs an id above %d", q.ID, s.nextID-1)
 	case s.answers[i].content != h.contentHash(q):
-		return h.refusal(q, hubwire.IDReused, "id %d was used for another request; a new request needs an id above %d", q.ID, s.nextID-1)
+		return h.idReused(s, q)
 	case s.answers[i].offset != 0:
 		return h.success(q, &hubwire.Message{Last: s.answers[i].offset})
 	default:
@@ -85,7 +138,7 @@ func (h *Hub) recall(s *session, q *hubwire.Request) result {
 
 // contentHash covers what a client asked for, and nothing that changes in a resend.
 func (h *Hub) contentHash(q *hubwire.Request) uint64 {
-	content := hubwire.Request{Op: q.Op, Channel: q.Channel, Binary: q.Binary, Settings: q.Settings}
+	content := hubwire.Request{Op: q.Op, Channel: q.Channel, Name: q.Name, Binary: q.Binary, Settings: q.Settings}
 	h.messageBuf = content.Append(h.messageBuf[:0])
 	// The data may be large, so it is hashed where it lies.
 	return xxhash.Sum64(h.messageBuf)*31 + xxhash.Sum64(q.Data)
@@ -101,6 +154,11 @@ func (h *Hub) forgetAnswered(s *session, answered uint64) {
 
 func (h *Hub) forgetOldest(s *session, n int) {
 	h.answers -= n
+	for i := range n {
+		s.answerBytes -= len(s.answers[i].result)
+		h.answerBytes -= len(s.answers[i].result)
+		s.answers[i].result = ""
+	}
 	if n == len(s.answers) {
 		s.answers = s.answers[:0] // Keeps the room, for a client with one request at a time.
 	} else {

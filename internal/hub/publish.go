@@ -1,47 +1,98 @@
 package hub
 
-import "github.com/groupserver/groupserver/internal/hubwire"
+import (
+	"fmt"
 
-// publish stores an event, and leaves its encoding in eventBuf for announce. c may be nil.
-func (h *Hub) publish(s *session, c *channel, q *hubwire.Request) (outcome, error) {
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
+
+// publish stores a client's event, for announce to send once the client is answered. c may be nil.
+func (h *Hub) publish(s *session, c *channel, q *hubwire.Request) outcome {
 	if refusal := h.checkPublish(c, q); refusal != nil {
-		return outcome{result: refusal}, nil
+		return outcome{result: refusal}
 	}
 	if !c.exists() {
-		c = h.makeChannel(c, q.Channel, h.orDefault(hubwire.Settings{}))
+		c = h.makeChannel(c, q.Channel, h.firstSettings(q.Channel))
 	}
-	event := hubwire.Event{Offset: c.log.Last() + 1, Pos: h.now.Pos, Time: h.clock.time, Sender: s.agent, Binary: q.Binary, Data: q.Data}
+	h.append(c, &hubwire.Event{Sender: s.agent, Binary: q.Binary, Data: q.Data})
+	return outcome{result: h.success(q, &hubwire.Message{Last: c.log.Last()}), published: c}
+}
+
+// emit publishes an event that cannot be refused.
+func (h *Hub) emit(name string, event hubwire.Event) {
+	c := h.channels[name]
+	if !c.exists() {
+		c = h.makeChannel(c, []byte(name), h.firstSettings([]byte(name)))
+	}
+	h.append(c, &event)
+	h.announce(c)
+}
+
+// append numbers, dates and stores an event, and leaves its encoding in eventBuf.
+func (h *Hub) append(c *channel, event *hubwire.Event) {
+	event.Offset, event.Pos, event.Time = c.log.Last()+1, h.takePos(), h.clock.time
 	h.eventBuf = event.Append(h.eventBuf[:0])
-	if err := h.store.Append(c.log, h.eventBuf, uint32(len(q.Data)), event.Time); err != nil {
-		return outcome{}, err
+	if h.failure == nil {
+		h.failure = h.store.Append(c.log, h.eventBuf, uint32(len(event.Data)), event.Time)
 	}
 	if c.settings.MaxAge != 0 && !c.ageing.running() {
 		h.ageing.set(&c.ageing, event.Time+int64(c.settings.MaxAge))
 	}
-	return outcome{result: h.success(q, &hubwire.Message{Last: event.Offset}), published: c}, nil
+}
+
+// takePos returns a position that no event has: that of the call under way, or else a further one.
+func (h *Hub) takePos() uint64 {
+	if h.takenPos == 0 {
+		h.takenPos = h.now.Pos
+	} else {
+		h.takenPos = h.out.NextPos()
+	}
+	return h.takenPos
 }
 
 func (h *Hub) checkPublish(c *channel, q *hubwire.Request) result {
-	maxBytes := h.opts.ChannelBytes
-	if c.exists() {
-		maxBytes = c.settings.MaxBytes
+	if err := h.checkSize(c, q.Channel, len(q.Data)); err != nil {
+		return h.refusal(q, hubwire.TooLarge, "%v", err)
 	}
-	switch size := len(q.Data); {
-	case size > hubwire.MaxData:
-		return h.refusal(q, hubwire.TooLarge, "data has %d bytes; send at most %d", size, hubwire.MaxData)
-	case maxBytes != 0 && uint64(size) > maxBytes:
-		return h.refusal(q, hubwire.TooLarge, "data has %d bytes but the channel keeps only %d; send less, or use a channel with a higher max_bytes", size, maxBytes)
-	case h.store.Kept()+int64(size) > h.opts.StoreBytes:
-		return h.refusal(q, hubwire.LimitExceeded, "the group stores its limit of %d bytes of events; delete channels, or make them with tighter limits", h.opts.StoreBytes)
+	if refusal := h.checkStore(q, len(q.Data)); refusal != nil {
+		return refusal
 	}
 	return h.checkRoom(c, q)
 }
 
-// announce sends out the event that publish stored, and trims the channel to make up for it.
-func (h *Hub) announce(c *channel) error {
+// checkSize says why an event is too large for a channel, whose entry c may be nil.
+func (h *Hub) checkSize(c *channel, name []byte, size int) error {
+	var maxBytes uint64
+	if c.exists() {
+		maxBytes = c.settings.MaxBytes
+	} else {
+		maxBytes = h.firstSettings(name).MaxBytes
+	}
+	switch {
+	case size > hubwire.MaxData:
+		return fmt.Errorf("data has %d bytes; send at most %d", size, hubwire.MaxData)
+	case maxBytes != 0 && uint64(size) > maxBytes:
+		return fmt.Errorf("data has %d bytes but the channel keeps only %d; send less, or use a channel with a higher max_bytes", size, maxBytes)
+	}
+	return nil
+}
+
+// checkStore returns a refusal if the store cannot take size more bytes.
+func (h *Hub) checkStore(q *hubwire.Request, size int) result {
+	switch {
+	case h.now.Full:
+		return h.refusal(q, hubwire.LimitExceeded, textFull)
+	case h.store.Kept()+int64(size) > h.opts.StoreBytes:
+		return h.refusal(q, hubwire.LimitExceeded, "the group stores its limit of %d bytes of events; delete channels, or make them with tighter limits", h.opts.StoreBytes)
+	}
+	return nil
+}
+
+// announce sends out the event that append stored, and trims the channel to make up for it.
+func (h *Hub) announce(c *channel) {
 	if len(c.interested) > 0 {
 		h.messageBuf = hubwire.AppendEventMessage(h.messageBuf[:0], c.name, h.eventBuf)
 		h.offer(c, h.messageBuf)
 	}
-	return h.trim(c)
+	h.trim(c)
 }

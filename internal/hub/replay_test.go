@@ -3,6 +3,7 @@ package hub
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -196,7 +197,14 @@ func fixtureRig(t testing.TB) (r *rig, snapshot []byte) {
 	return r, snapshot
 }
 
+var rewrite = flag.Bool("rewrite", false, "write testdata/v1 anew; only while version 1 is unreleased")
+
 func TestVersion1(t *testing.T) {
+	if *rewrite {
+		r := fixtureHistory(t)
+		r.must(os.WriteFile("testdata/v1/snapshot", r.snapshot(), 0o644))
+		r.must(os.WriteFile("testdata/v1/0000000001.seg", contents(r)["0000000001.seg"], 0o644))
+	}
 	r, snapshot := fixtureRig(t)
 	r.must(r.Restore(snapshot))
 	equal(t, r.history("news"), "b c")

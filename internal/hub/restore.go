@@ -16,7 +16,9 @@ import (
 // Restore replaces the state, and cuts the files back to it. A malformed snapshot,
 // or a file that is missing or short, gives disk.ErrDamaged.
 func (h *Hub) Restore(snapshot []byte) error {
+	h.failure = nil
 	h.state = state{
+		calls:        map[uint64]*call{},
 		incarnations: incarnations{deletedAt: map[uint64]uint64{}},
 		gateways:     map[service.SenderID]*gateway{},
 		sessions:     map[uint64]*session{},
@@ -70,7 +72,19 @@ func (h *Hub) readContent(content []byte) error {
 	for range r.Count(len(content)) {
 		h.readChannel(&r)
 	}
+	for range r.Count(len(content)) {
+		h.readCall(&r)
+	}
 	return r.Finish()
+}
+
+func (h *Hub) readCall(r *wire.Reader) {
+	k := &call{number: r.Uint(), service: string(r.Bytes()), gateway: service.SenderID(r.Uint()), conn: r.Uint()}
+	if r.Bool() {
+		k.session, k.id, k.content = h.sessions[r.Uint()], r.Uint(), r.Fixed()
+		r.Require(k.session != nil)
+	}
+	h.addCall(k)
 }
 
 func (h *Hub) readSession(r *wire.Reader) {
@@ -84,6 +98,7 @@ func (h *Hub) readSession(r *wire.Reader) {
 		s.answers[i] = remembered{id: r.Uint(), content: r.Fixed(), offset: r.Uint()}
 		if s.answers[i].offset == 0 {
 			s.answers[i].result = string(r.Bytes())
+			s.answerBytes += len(s.answers[i].result)
 		}
 	}
 	h.addSession(s)

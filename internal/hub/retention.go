@@ -8,15 +8,12 @@ func (c *channel) overLimit() bool {
 }
 
 // trim drops the events that max_events and max_bytes leave no room for.
-func (h *Hub) trim(c *channel) error {
+func (h *Hub) trim(c *channel) {
 	first := c.log.First()
-	for c.overLimit() {
-		if err := h.store.DropOldest(c.log); err != nil {
-			return err
-		}
+	for h.failure == nil && c.overLimit() {
+		h.failure = h.store.DropOldest(c.log)
 	}
 	h.announceTrim(c, first)
-	return nil
 }
 
 // age drops the events that have reached their channel's maximum age.

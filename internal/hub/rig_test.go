@@ -25,6 +25,7 @@ type rig struct {
 	replies   [][]byte
 	sent      map[service.SenderID][][]byte
 	lastConn  uint64
+	tickets   [][]byte // of the calls that wait
 }
 
 func newRig(t testing.TB, opts Options) *rig {
@@ -42,6 +43,19 @@ func (r *rig) Send(to service.SenderID, data []byte) {
 	r.sent[to] = append(r.sent[to], bytes.Clone(data))
 }
 func (r *rig) Congested(to service.SenderID) bool { return r.congested[to] }
+
+func (r *rig) NextPos() uint64 {
+	r.moment.Pos++
+	return r.moment.Pos
+}
+
+func (r *rig) Delegate(d service.Delegation) error {
+	if d.Guest == "busy" {
+		return service.ErrGuestBusy
+	}
+	r.tickets = append(r.tickets, d.Ticket)
+	return nil
+}
 
 func (r *rig) must(err error) {
 	if err != nil {

@@ -24,8 +24,10 @@ type session struct {
 	conn    uint64
 	expiry  timer[*session]
 
-	nextID  uint64 // one more than the highest id remembered so far; zero before the first
-	answers []remembered
+	nextID      uint64       // one more than the highest id remembered so far; zero before the first
+	answers     []remembered // by id
+	answerBytes int
+	calls       map[uint64]*call // under way, by id
 }
 
 // heldBy reports whether q comes from the session's current connection.
@@ -94,7 +96,7 @@ func (h *Hub) checkNewSession(existing *session, q *hubwire.Request) result {
 }
 
 // applyInSession handles the requests that come after a hello.
-func (h *Hub) applyInSession(sender service.SenderID, q *hubwire.Request) error {
+func (h *Hub) applyInSession(sender service.SenderID, q *hubwire.Request) {
 	s := h.sessions[q.Handle]
 	switch {
 	case s == nil:
@@ -105,12 +107,11 @@ func (h *Hub) applyInSession(sender service.SenderID, q *hubwire.Request) error 
 		h.answer(q, h.refusal(q, hubwire.BadRequest, "id and answered must be from 0 to %d", uint64(hubwire.MaxNumber)))
 	default:
 		h.forgetAnswered(s, q.Answered)
-		return h.dispatch(s, q)
+		h.dispatch(s, q)
 	}
-	return nil
 }
 
-func (h *Hub) dispatch(s *session, q *hubwire.Request) error {
+func (h *Hub) dispatch(s *session, q *hubwire.Request) {
 	switch q.Op {
 	case hubwire.OpPing:
 		h.answer(q, h.success(q, &hubwire.Message{}))
@@ -120,15 +121,15 @@ func (h *Hub) dispatch(s *session, q *hubwire.Request) error {
 		h.endSession(s)
 		h.answer(q, h.success(q, &hubwire.Message{}))
 	default:
-		return h.applyOnce(s, q)
+		h.applyOnce(s, q)
 	}
-	return nil
 }
 
 func (h *Hub) addSession(s *session) {
 	s.expiry.owner, s.expiry.rank = s, s.handle
 	h.sessions[s.handle], h.sessionsByID[s.id] = s, s
 	h.answers += len(s.answers)
+	h.answerBytes += s.answerBytes
 }
 
 func (s *session) attach(g *gateway, conn uint64) {
@@ -155,7 +156,10 @@ func (h *Hub) disconnect(s *session) {
 func (h *Hub) endSession(s *session) {
 	s.detach()
 	h.expiries.stop(&s.expiry)
-	h.answers -= len(s.answers)
+	h.forgetOldest(s, len(s.answers))
+	for _, k := range s.calls {
+		k.session = nil
+	}
 	delete(h.sessions, s.handle)
 	delete(h.sessionsByID, s.id)
 }

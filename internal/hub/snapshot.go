@@ -59,6 +59,18 @@ func (h *Hub) appendContent(b []byte) []byte {
 	for _, name := range slices.Sorted(maps.Keys(h.channels)) {
 		b = appendChannel(b, h.channels[name])
 	}
+	b = wire.AppendUint(b, len(h.calls))
+	for _, number := range slices.Sorted(maps.Keys(h.calls)) {
+		b = appendCall(b, h.calls[number])
+	}
+	return b
+}
+
+func appendCall(b []byte, k *call) []byte {
+	b = wire.AppendUint(wire.AppendUint(wire.AppendBytes(wire.AppendUint(b, k.number), k.service), k.gateway), k.conn)
+	if b = wire.AppendBool(b, k.session != nil); k.session != nil {
+		b = wire.AppendFixed(wire.AppendUint(wire.AppendUint(b, k.session.handle), k.id), k.content)
+	}
 	return b
 }
 

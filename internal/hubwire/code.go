@@ -19,6 +19,8 @@ const (
 	StaleID
 	Superseded
 	SessionExpired
+	ServiceError
+	NoAgreement
 )
 
 var codeNames = [...]string{
@@ -35,6 +37,8 @@ var codeNames = [...]string{
 	StaleID:        "stale_id",
 	Superseded:     "superseded",
 	SessionExpired: "session_expired",
+	ServiceError:   "service_error",
+	NoAgreement:    "no_agreement",
 }
 
 // String returns the code as clients see it.

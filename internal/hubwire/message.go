@@ -34,6 +34,10 @@ const (
 	// from here on. The gateway must Read each of its channels from the last offset
 	// that it has; until then, a channel's next Event may skip offsets.
 	KindMissed
+	// KindDeferred (Conn, ID, HasID, Call) is the reply to a call that its service has yet to answer.
+	KindDeferred
+	// KindOutcome (Conn, Call, Op, Code) is that answer, for the connection that asked last.
+	KindOutcome
 )
 
 // Message is one output for a gateway. Fields that its Kind does not carry are not sent.
@@ -65,6 +69,11 @@ type Message struct {
 	Bytes    uint64
 	Settings Settings
 
+	// Call tells apart the calls under way.
+	Call uint64
+	// Fields is what the client's answer says besides its op and id.
+	Fields Fields
+
 	Held   bool
 	Events Events
 	Event  Event
@@ -90,6 +99,10 @@ func (m *Message) Append(b []byte) []byte {
 		return wire.AppendUint(wire.AppendBytes(b, m.Channel), m.Incarnation)
 	case KindEnded:
 		return m.appendCode(wire.AppendUint(b, m.Conn))
+	case KindDeferred:
+		return wire.AppendUint(m.appendAddress(b), m.Call)
+	case KindOutcome:
+		return m.AppendResult(wire.AppendUint(wire.AppendUint(b, m.Conn), m.Call))
 	default:
 		return b
 	}
@@ -108,6 +121,8 @@ func (m *Message) AppendResult(b []byte) []byte {
 		return m.appendRange(b)
 	case OpChannelCreate, OpChannelInfo:
 		return m.Settings.Append(wire.AppendUint(m.appendRange(b), m.Bytes))
+	case OpCall:
+		return append(b, m.Fields...)
 	default:
 		return b
 	}
@@ -116,6 +131,11 @@ func (m *Message) AppendResult(b []byte) []byte {
 // AppendAnswer appends the Answer to q, given what AppendResult wrote.
 func AppendAnswer(b []byte, q *Request, result []byte) []byte {
 	return append(appendAddress(append(b, version, byte(KindAnswer)), q.Conn, q.ID, q.HasID), result...)
+}
+
+// AppendOutcome appends the Outcome of a call, given what AppendResult wrote.
+func AppendOutcome(b []byte, conn, call uint64, result []byte) []byte {
+	return append(wire.AppendUint(wire.AppendUint(append(b, version, byte(KindOutcome)), conn), call), result...)
 }
 
 // AppendEventMessage appends the message for an event that is already encoded.
@@ -174,6 +194,12 @@ func (m *Message) Decode(b []byte) error {
 	case KindEnded:
 		m.Conn = r.Uint()
 		m.readCode(&r)
+	case KindDeferred:
+		m.readAddress(&r)
+		m.Call = r.Uint()
+	case KindOutcome:
+		m.Conn, m.Call = r.Uint(), r.Uint()
+		m.readResult(&r)
 	case KindMissed:
 	default:
 		r.Require(false)
@@ -194,6 +220,8 @@ func (m *Message) readResult(r *wire.Reader) {
 	case OpChannelCreate, OpChannelInfo:
 		m.readRange(r)
 		m.Bytes, m.Settings = r.Uint(), ReadSettings(r)
+	case OpCall:
+		m.Fields = r.Rest()
 	default:
 	}
 }

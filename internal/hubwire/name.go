@@ -36,6 +36,12 @@ func CheckAgent(name []byte) error {
 // ChannelDelete on such a channel are refused with Forbidden.
 func IsSystem(name []byte) bool { return len(name) > 0 && name[0] == '$' }
 
+// The system's channels, or what their names start with.
+const (
+	GroupChannel  = "$group"
+	MailboxPrefix = "$agent."
+)
+
 func checkName(field string, name []byte, limit int) error {
 	if len(name) == 0 {
 		return fmt.Errorf("%s must not be empty", field)

@@ -51,6 +51,9 @@ const (
 	// OpChannelInfo (in session, Channel) is answered with Incarnation, First, Last,
 	// Bytes and Settings, or NotFound.
 	OpChannelInfo
+	// OpCall (in session, Name, Data) calls a user's service. Unless it is refused or
+	// its answer is remembered, the reply is Deferred, and an Outcome follows.
+	OpCall
 )
 
 // Request is one message from a gateway. Fields that its Op does not carry are not sent.
@@ -81,6 +84,8 @@ type Request struct {
 	Attempt uint64
 
 	Channel []byte
+	// Name is that of a service.
+	Name []byte
 	// Data is JSON text, or any bytes if Binary. The service does not look inside.
 	Data   []byte
 	Binary bool
@@ -125,6 +130,8 @@ func (q *Request) appendContent(b []byte) []byte {
 		return wire.AppendUint(wire.AppendUint(b, q.TTL), q.Attempt)
 	case OpPublish:
 		return append(wire.AppendBytes(b, q.Channel), q.Data...)
+	case OpCall:
+		return append(wire.AppendBytes(b, q.Name), q.Data...)
 	case OpSubscribe, OpRead:
 		return wire.AppendUint(wire.AppendUint(wire.AppendBytes(b, q.Channel), q.After), q.Incarnation)
 	case OpChannelCreate:
@@ -155,6 +162,8 @@ func (q *Request) Decode(b []byte) error {
 		q.Session, q.Agent, q.TTL, q.Attempt = r.Bytes(), r.Bytes(), r.Uint(), r.Uint()
 	case OpPublish:
 		q.Channel, q.Data = r.Bytes(), r.Rest()
+	case OpCall:
+		q.Name, q.Data = r.Bytes(), r.Rest()
 	case OpSubscribe, OpRead:
 		q.Channel, q.After, q.Incarnation = r.Bytes(), r.Uint(), r.Uint()
 	case OpChannelCreate:

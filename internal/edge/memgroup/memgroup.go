@@ -17,6 +17,8 @@ type Group struct {
 	now       service.Moment
 	outputs   map[service.SenderID][][]byte
 	congested map[service.SenderID]bool
+	services  map[string]bool
+	calls     []service.Delegation
 }
 
 // New returns a group with an empty hub. Like its methods, it panics if the hub fails.
@@ -25,6 +27,7 @@ func New(opts hub.Options) *Group {
 		hub:       hub.New(memdisk.New(), opts),
 		now:       service.Moment{Time: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)},
 		outputs:   map[service.SenderID][][]byte{},
+		services:  map[string]bool{},
 		congested: map[service.SenderID]bool{},
 	}
 	must(g.hub.Restore(nil))
@@ -63,8 +66,24 @@ func (g *Group) Advance(d time.Duration) {
 }
 
 func (g *Group) notify(kind service.NoticeKind, sender service.SenderID) {
+	g.Observe(service.Notice{Kind: kind, Sender: sender})
+}
+
+// Observe gives the hub a notice, at the next position.
+func (g *Group) Observe(notice service.Notice) {
 	g.now.Pos++
-	must(g.hub.Observe(service.Notice{Moment: g.now, Kind: kind, Sender: sender}, output{Group: g, sender: sender}))
+	notice.Moment = g.now
+	must(g.hub.Observe(notice, output{Group: g, sender: notice.Sender}))
+}
+
+// Host admits calls to a service of that name. They wait until they are taken.
+func (g *Group) Host(name string) { g.services[name] = true }
+
+// TakeCalls returns the calls admitted since it was last called. Observe brings their answers.
+func (g *Group) TakeCalls() []service.Delegation {
+	calls := g.calls
+	g.calls = nil
+	return calls
 }
 
 type output struct {
@@ -77,6 +96,20 @@ func (o output) Reply(data []byte) { o.Send(o.sender, data) }
 
 func (o output) Send(to service.SenderID, data []byte) {
 	o.outputs[to] = append(o.outputs[to], bytes.Clone(data))
+}
+
+func (o output) Delegate(d service.Delegation) error {
+	if !o.services[d.Guest] {
+		return service.ErrUnknownGuest
+	}
+	d.Data, d.Ticket = bytes.Clone(d.Data), bytes.Clone(d.Ticket)
+	o.calls = append(o.calls, d)
+	return nil
+}
+
+func (o output) NextPos() uint64 {
+	o.now.Pos++
+	return o.now.Pos
 }
 
 func (o output) Congested(to service.SenderID) bool { return o.congested[to] }

@@ -1,0 +1,82 @@
+package hub
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/service"
+)
+
+// judge returns the caller's answer, and what to publish: all that the service asked for, or nothing.
+func (h *Hub) judge(k *call, notice *service.Notice) (result, []hubwire.Publication) {
+	q := &hubwire.Request{Op: hubwire.OpCall}
+	if notice.Kind == service.Voided {
+		return h.refusal(q, hubwire.NoAgreement,
+			"the replicas of %s crashed, hung or gave different answers, so the call was undone; make the service deterministic", k.service), nil
+	}
+	answer, err := hubwire.ParseCallResult(notice.Answer)
+	if err == nil {
+		err = h.checkResult(&answer)
+	}
+	switch {
+	case err != nil:
+		return h.refusal(q, hubwire.ServiceError, "%s ran the call, but its result cannot be used and nothing was published: %v", k.service, err), nil
+	case answer.Failed:
+		return h.refusal(q, hubwire.ServiceError, "%.*s", maxErrorText, answer.Error), answer.Publish
+	}
+	return h.success(q, &hubwire.Message{Fields: hubwire.Fields(nil).Data(orNull(answer.Data), false)}), answer.Publish
+}
+
+func (h *Hub) checkResult(answer *hubwire.CallResult) error {
+	if err := checkJSON(answer.Data); err != nil {
+		return err
+	}
+	unmade := map[string]bool{}
+	for i, p := range answer.Publish {
+		if err := h.checkPublication(p); err != nil {
+			return fmt.Errorf("publish %d: %w", i+1, err)
+		}
+		if !h.channels[p.Channel].exists() {
+			unmade[p.Channel] = true
+		}
+	}
+	if len(unmade) > 0 && h.made+len(unmade) > h.opts.Channels {
+		return fmt.Errorf("the group holds its limit of %d channels; delete some", h.opts.Channels)
+	}
+	return nil
+}
+
+func (h *Hub) checkPublication(p hubwire.Publication) error {
+	name := []byte(p.Channel)
+	if err := hubwire.CheckChannel(name); err != nil {
+		return err
+	}
+	if hubwire.IsSystem(name) {
+		return errors.New(textSystem)
+	}
+	if err := h.checkSize(h.channels[p.Channel], name, len(orNull(p.Data))); err != nil {
+		return err
+	}
+	return checkJSON(p.Data)
+}
+
+// checkJSON stands in for the gateway's parser, which a service's data does not pass.
+func checkJSON(data []byte) error {
+	switch {
+	case len(data) > hubwire.MaxData:
+		return fmt.Errorf("data has %d bytes; send at most %d", len(data), hubwire.MaxData)
+	case !utf8.Valid(data) || !json.Valid(orNull(data)):
+		return errors.New("data must be JSON in UTF-8")
+	}
+	return nil
+}
+
+func orNull(data []byte) []byte {
+	if len(data) == 0 {
+		return []byte("null")
+	}
+	return data
+}
