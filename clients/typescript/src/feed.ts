@@ -1,0 +1,135 @@
+import { encode } from "./encode.js";
+import { GroupError } from "./errors.js";
+import { errorIn, type Frame, present } from "./frames.js";
+import { eventOverhead, pauseLength, resumeLength } from "./limits.js";
+import type { Gap, GroupEvent } from "./results.js";
+import type { Session } from "./session.js";
+import type { Cursor } from "./state.js";
+import { Bell } from "./wait.js";
+
+/**
+ * One subscription. A WebSocket cannot be told to wait, so a feed that is full
+ * unsubscribes, and subscribes again from where it was once it has been read.
+ */
+export class Feed {
+  readonly #session: Session;
+  readonly #channel: string;
+  readonly #isPattern: boolean;
+  readonly #onEnd: () => void;
+  readonly #changed = new Bell();
+  #unread: { frame: Frame; length: number }[] = [];
+  #unreadLength = 0;
+  #phase: "asking" | "live" | "paused" | "ended" = "asking";
+  #failure: GroupError | undefined;
+  /** The last offset or position that has arrived, and the last that the reader has taken. */
+  #arrived: number | undefined;
+  #taken: number | undefined;
+  head: number | undefined;
+  incarnation: number | undefined;
+
+  constructor(session: Session, channel: string, from: Cursor, onEnd: () => void) {
+    this.#onEnd = onEnd;
+    this.#session = session;
+    this.#channel = channel;
+    this.#isPattern = channel.split(".").some((part) => part === "*" || part === ">");
+    if ((this.#isPattern ? (from.after ?? from.incarnation) : from.afterPos) !== undefined) {
+      throw new GroupError("bad_request", "give after and incarnation with a channel, and afterPos with a pattern");
+    }
+    this.#arrived = this.#taken = from.after ?? from.afterPos;
+    this.incarnation = from.incarnation;
+    this.#subscribe();
+  }
+
+  /** Where another client would carry on. */
+  get cursor(): Cursor {
+    return this.#behind(this.#taken);
+  }
+
+  async begun(): Promise<void> {
+    while (this.head === undefined) {
+      if (this.#phase === "ended") throw this.#failure ?? this.#session.end ?? new GroupError("closed", "the subscription is closed");
+      await this.#changed.wait();
+    }
+  }
+
+  async next(): Promise<IteratorResult<GroupEvent | Gap, undefined>> {
+    while (this.#unread.length === 0 && this.#phase !== "ended") await this.#changed.wait();
+    const first = this.#unread.shift();
+    if (!first && this.#failure) throw this.#failure;
+    if (!first) return { done: true, value: undefined };
+    this.#unreadLength -= first.length;
+    this.#taken = this.#reach(first.frame) ?? this.#taken;
+    if (this.#phase === "paused" && this.#unreadLength <= resumeLength) this.#subscribe();
+    return { done: false, value: { op: first.frame.op, ...(present(first.frame) as object) } as GroupEvent | Gap };
+  }
+
+  reconnected(): void {
+    if (this.#phase === "live") this.#subscribe();
+  }
+
+  received(frame: Frame): void {
+    if (this.#phase !== "live") return; // It was sent before the gateway heard of a pause, or of an earlier feed's end.
+    if (frame.op === "error") {
+      this.fail(errorIn(frame));
+      return;
+    }
+    const reach = this.#reach(frame);
+    if (reach !== undefined && reach <= (this.#arrived ?? 0)) return;
+    this.#arrived = reach ?? this.#arrived;
+    const length = JSON.stringify(frame).length + eventOverhead;
+    this.#unread.push({ frame, length });
+    this.#unreadLength += length;
+    if (this.#unreadLength >= pauseLength) {
+      this.#unsubscribe();
+      this.#phase = "paused";
+    }
+    this.#changed.ring();
+  }
+
+  /** Ends at once, dropping what is unread. */
+  close(why?: GroupError): void {
+    if (this.#phase === "live" || this.#phase === "asking") this.#unsubscribe();
+    this.#unread = [];
+    this.#failure = why;
+    this.fail(why);
+  }
+
+  /** Ends once what has arrived is read. */
+  fail(why: GroupError | undefined): void {
+    if (this.#phase === "ended") return;
+    this.#phase = "ended";
+    this.#failure = why;
+    this.#onEnd();
+    this.#changed.ring();
+  }
+
+  #subscribe(): void {
+    const { after, incarnation, afterPos } = this.#behind(this.#arrived);
+    this.#phase = "asking";
+    this.#session.post(encode("subscribe", { channel: this.#channel, after, incarnation, after_pos: afterPos }), (answer) => {
+      if (answer instanceof GroupError) this.fail(answer);
+      else if (this.#phase === "asking") this.#begin(answer);
+    });
+  }
+
+  #begin(answer: Frame): void {
+    this.#phase = "live";
+    this.head ??= (this.#isPattern ? answer.pos : answer.offset) ?? 0;
+    this.#arrived ??= this.head;
+    this.#taken ??= this.head;
+    this.incarnation = answer.incarnation;
+    this.#changed.ring();
+  }
+
+  #unsubscribe(): void {
+    if (!this.#session.end) this.#session.post(encode("unsubscribe", { channel: this.#channel }), () => undefined);
+  }
+
+  #behind(reach: number | undefined): Cursor {
+    return this.#isPattern ? { afterPos: reach } : { after: reach, incarnation: this.incarnation };
+  }
+
+  #reach(frame: Frame): number | undefined {
+    return this.#isPattern ? frame.pos : (frame.offset ?? frame.last);
+  }
+}

@@ -1,0 +1,67 @@
+import { GroupError } from "./errors.js";
+import { Feed } from "./feed.js";
+import type { Frame } from "./frames.js";
+import type { SubscribeOptions } from "./options.js";
+import type { Subscription } from "./results.js";
+import type { Reader, Session } from "./session.js";
+import type { Cursor, State } from "./state.js";
+import { onAbort } from "./wait.js";
+
+/** A session's subscriptions, by channel or pattern. */
+export class Feeds implements Reader {
+  readonly #session: Session;
+  readonly #feeds = new Map<string, Feed>();
+  /** Subscriptions of an exported client that nobody has taken up yet. */
+  readonly #inherited: Map<string, Cursor>;
+
+  constructor(session: Session, inherited: State["cursors"] = []) {
+    this.#session = session;
+    this.#inherited = new Map(inherited);
+  }
+
+  async subscribe(channel: string, options: SubscribeOptions): Promise<Subscription> {
+    this.#session.admit(options.signal);
+    if (this.#feeds.has(channel)) {
+      throw new GroupError("conflict", `this client is already subscribed to ${channel}; share that subscription, or close it first`);
+    }
+    const feed = new Feed(this.#session, channel, this.#inherited.get(channel) ?? options, () => {
+      forget();
+      this.#feeds.delete(channel);
+    });
+    const forget = onAbort(options.signal, (error) => { feed.close(error); });
+    this.#feeds.set(channel, feed);
+    this.#inherited.delete(channel);
+    await feed.begun();
+    const subscription: Subscription = {
+      head: feed.head ?? 0,
+      get incarnation() { return feed.incarnation; },
+      close: () => { feed.close(); },
+      next: () => feed.next(),
+      return() {
+        feed.close();
+        return feed.next();
+      },
+      [Symbol.asyncIterator]: () => subscription,
+    };
+    return subscription;
+  }
+
+  cursors(): State["cursors"] {
+    return [...this.#inherited, ...[...this.#feeds].map(([channel, feed]): [string, Cursor] => [channel, feed.cursor])];
+  }
+
+  reconnected(): void {
+    for (const feed of this.#feeds.values()) feed.reconnected();
+  }
+
+  received(frame: Frame): void {
+    if (["event", "gap", "error"].includes(frame.op)) this.#feeds.get(frame.pattern ?? frame.channel ?? "")?.received(frame);
+  }
+
+  stopped(why: GroupError): void {
+    for (const feed of this.#feeds.values()) {
+      if (why.code === "closed") feed.close();
+      else feed.fail(why);
+    }
+  }
+}

@@ -1,0 +1,35 @@
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+/** More is refused as too_large. */
+export const maxDataBytes = MiB;
+/** Well below the frame size at which a gateway closes the connection. More is too_large. */
+export const maxRequestBytes = 2 * MiB;
+/** Requests join one frame up to this length. */
+export const batchLength = 64 * KiB;
+
+/** Later ids wait. The group remembers 1,024 answers, so no resend is too old to judge. */
+export const requestWindow = 1000;
+/** Beyond either, a new request is refused as limit_exceeded. */
+export const maxQueuedRequests = 65_536;
+export const maxQueuedLength = 64 * MiB;
+
+/** A subscription with this much unread leaves the rest with the group, until it is down to resumeLength. */
+export const pauseLength = 4 * MiB;
+export const resumeLength = MiB;
+/** What an unread event counts for besides its text. */
+export const eventOverhead = 256;
+
+export const dialMs = 5000;
+/** This and minSilenceMs exceed the 10 s after which a gateway says "timeout", so the better explanation comes first. */
+export const helloMs = 12_000;
+export const pulseMs = 5000;
+/** The limit doubles each time that it is met, since a slow link with a large frame on it is silent too. */
+export const minSilenceMs = 12_000;
+export const maxSilenceMs = 200_000;
+/** After this, close leaves the session to expire. */
+export const byeMs = 3000;
+
+/** The wait before a round of the URLs is random, up to a limit that doubles between these. */
+export const minBackoffMs = 200;
+export const maxBackoffMs = 3000;

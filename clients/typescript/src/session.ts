@@ -1,0 +1,208 @@
+import { encode } from "./encode.js";
+import { aborted, GroupError } from "./errors.js";
+import { errorIn, type Frame } from "./frames.js";
+import { byeMs } from "./limits.js";
+import { Link } from "./link.js";
+import type { ConnectOptions, WebSocketConstructor } from "./options.js";
+import { Outbox, type Request } from "./outbox.js";
+import { Pulse } from "./pulse.js";
+import type { Status } from "./results.js";
+import type { State } from "./state.js";
+import { socketUrls } from "./urls.js";
+import { Bell, onAbort } from "./wait.js";
+
+/** Takes what the group sends unasked. */
+export interface Reader {
+  reconnected(): void;
+  received(frame: Frame): void;
+  stopped(why: GroupError): void;
+}
+
+/** These answer no request: it goes again on the next connection, if there is one. */
+const aboutTheConnection = new Set(["timeout", "unavailable", "superseded", "session_expired"]);
+
+/** Carries requests to the group exactly once, over one connection after another. */
+export class Session {
+  agent = "";
+  /** Why the session stopped for good. */
+  end: GroupError | undefined;
+  readonly readers: Reader[] = [];
+  readonly #options: ConnectOptions;
+  readonly #outbox = new Outbox();
+  readonly #link: Link;
+  readonly #pulse: Pulse;
+  /** Rings when the status changes. */
+  readonly #changed = new Bell();
+  #status: Status = { connected: false };
+  #id: string | undefined;
+  #attempt = 0;
+  #flushing = false;
+  #leaving = false;
+
+  constructor(options: ConnectOptions, WebSocket: WebSocketConstructor, state?: State) {
+    this.#options = { ...options };
+    this.#link = new Link(socketUrls(options.url), WebSocket, {
+      hello: () => this.#hello(),
+      welcomed: (welcome) => { this.#welcomed(welcome); },
+      received: (frame) => { this.#received(frame); },
+      throttled: () => this.#pulse.throttled,
+      lost: (error) => { this.#lost(error); },
+      failed: (error) => { this.stop(this.#leaving ? closed() : error); },
+    });
+    this.#pulse = new Pulse({
+      waiting: () => !this.#outbox.empty,
+      ping: (answered) => { this.post(encode("ping"), answered); },
+      silent: (ms) => this.#link.current?.fail(`it has been silent for ${Math.round(ms / 1000)} s`),
+    });
+    if (state) this.#adopt(state);
+  }
+
+  async open(signal: AbortSignal | undefined): Promise<void> {
+    encode("hello", { ttl_ms: this.#options.ttlMs });
+    const forget = onAbort(signal, (error) => { this.stop(error); });
+    if (!this.end) this.#link.dial();
+    while (!this.end && this.agent === "") await this.#changed.wait();
+    forget();
+    if (this.end) throw this.end;
+  }
+
+  async ended(): Promise<GroupError> {
+    while (!this.end) await this.#changed.wait();
+    return this.end;
+  }
+
+  async *statuses(signal: AbortSignal | undefined): AsyncIterableIterator<Status> {
+    for (let told; told !== this.#status || !this.end; ) {
+      if (told === this.#status) await this.#changed.wait(signal);
+      yield (told = this.#status);
+    }
+  }
+
+  /** Throws unless the user may make another request. */
+  admit(signal: AbortSignal | undefined): void {
+    if (this.end) throw this.end;
+    if (this.#leaving) throw closed();
+    if (signal?.aborted) throw aborted(signal);
+    this.#outbox.checkRoom();
+  }
+
+  ask(text: string, signal?: AbortSignal): Promise<Frame> {
+    return new Promise((resolve, reject) => {
+      this.admit(signal);
+      const request = this.post(text, (answer) => {
+        forget();
+        if (answer instanceof GroupError) reject(answer);
+        else resolve(answer);
+      }, true);
+      const forget = onAbort(signal, (error) => {
+        this.#outbox.abandon(request, error);
+        this.#flushSoon();
+      });
+    });
+  }
+
+  /** Queues a request, whatever the bounds. */
+  post(text: string, settle: Request["settle"], durable = false): Request {
+    this.#flushSoon();
+    return this.#outbox.add(text, durable, settle);
+  }
+
+  close(): void {
+    if (this.end || this.#leaving) return;
+    this.#leaving = true;
+    const timer = setTimeout(() => { this.stop(closed()); }, byeMs);
+    this.post(encode("bye"), () => {
+      clearTimeout(timer);
+      this.stop(closed());
+    });
+  }
+
+  handOver(): Pick<State, "session" | "attempt" | "lastId" | "requests"> {
+    if (this.end || this.#leaving) throw this.end ?? closed();
+    return { session: this.#id ?? "", attempt: this.#attempt, lastId: this.#outbox.lastId, requests: this.#outbox.handOver() };
+  }
+
+  stop(why: GroupError): void {
+    if (this.end) return;
+    this.end = why;
+    this.#link.stop(why);
+    this.#lost(why);
+    for (const reader of this.readers) reader.stopped(why);
+    this.#outbox.abandonAll(why);
+  }
+
+  #adopt(state: State): void {
+    this.#id = state.session;
+    // The clock lets a state serve again after the client that first took it has crashed.
+    this.#attempt = Math.max(state.attempt, Date.now());
+    for (const [id, text] of state.requests) {
+      this.#outbox.skipTo(id - 1);
+      this.#outbox.add(text, true, () => undefined);
+    }
+    this.#outbox.skipTo(state.lastId);
+  }
+
+  async #hello(): Promise<string> {
+    const { agent, token, ttlMs } = this.#options;
+    const fields = { agent, session: this.#id, ttl_ms: ttlMs, attempt: ++this.#attempt, batch: true };
+    return encode("hello", { ...fields, token: typeof token === "function" ? await token() : token });
+  }
+
+  #welcomed({ agent = "?", session, last_id: lastId = 0 }: Frame): void {
+    if (this.agent !== "" && lastId > this.#outbox.lastId) {
+      this.stop(new GroupError("superseded", "another client has used this session meanwhile; give each client its own"));
+      return;
+    }
+    this.agent = agent;
+    this.#id = session;
+    this.#outbox.skipTo(lastId);
+    this.#outbox.rewind();
+    this.#pulse.start();
+    for (const reader of this.readers) reader.reconnected();
+    this.#flushSoon();
+    this.#status = { connected: true, url: this.#link.current?.url };
+    this.#changed.ring();
+  }
+
+  #lost(error: GroupError): void {
+    this.#pulse.stop();
+    this.#status = { connected: false, error };
+    this.#changed.ring();
+  }
+
+  #received(frame: Frame): void {
+    this.#pulse.heard();
+    const { op, id, code = "" } = frame;
+    if (code === "timeout" && id !== undefined) {
+      this.#timedOut(id, frame);
+    } else if (op === "error" && (aboutTheConnection.has(code) || (id ?? frame.channel ?? frame.pattern) === undefined)) {
+      this.#link.current?.end(errorIn(frame));
+    } else if (id !== undefined && (op === "ok" || op === "error")) {
+      this.#outbox.answer(id, frame);
+      this.#flushSoon();
+    } else {
+      for (const reader of this.readers) reader.received(frame);
+    }
+  }
+
+  #timedOut(id: number, frame: Frame): void {
+    if (!this.#outbox.has(id)) return;
+    const again = this.#outbox.again(id);
+    if (again) this.#link.current?.send(again);
+    else this.#link.current?.end(errorIn(frame)); // This gateway may be the one that is cut off.
+  }
+
+  /** Requests of one turn share a frame. A microtask, unlike a timer, is prompt in a background tab. */
+  #flushSoon(): void {
+    if (this.#flushing) return;
+    this.#flushing = true;
+    queueMicrotask(() => {
+      this.#flushing = false;
+      for (let frame; this.#link.current && (frame = this.#outbox.nextFrame()); ) this.#link.current.send(frame);
+    });
+  }
+}
+
+export function closed(): GroupError {
+  return new GroupError("closed", "the client is closed; connect again");
+}

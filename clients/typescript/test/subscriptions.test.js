@@ -1,0 +1,111 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { failureOf, Stage } from "./stage.js";
+
+/** @param {number} offset */
+const event = (offset, data = "") => ({ op: "event", channel: "news", offset, pos: 100 + offset, data });
+
+/**
+ * @param {import("node:test").TestContext} t
+ * @param {import("groupserver").SubscribeOptions} options
+ */
+async function subscribed(t, options = {}) {
+  const stage = new Stage(t);
+  const client = await stage.connect();
+  const subscribing = client.subscribe("news", options);
+  await stage.socket.answer({ op: "subscribe", channel: "news" }, { offset: 3, incarnation: 7 });
+  return { stage, client, news: await subscribing };
+}
+
+test("a subscription resumes from where now was, then from the last event or gap, and drops duplicates", async (t) => {
+  const { stage, news } = await subscribed(t);
+  assert.deepEqual([news.head, news.incarnation], [3, 7]);
+  await stage.reconnect();
+  await stage.socket.answer({ op: "subscribe", after: 3, incarnation: 7 }, { offset: 9, incarnation: 7 });
+  const gap = { op: "gap", channel: "news", first: 5, last: 8 };
+  await stage.socket.say([event(4), event(4), gap]);
+  await stage.reconnect();
+  await stage.socket.take();
+  await stage.reconnect();
+  await stage.socket.answer({ op: "subscribe", after: 8 }, { offset: 9, incarnation: 7 });
+  await stage.socket.say([event(4), { op: "of_a_later_version", channel: "news" }, event(9)]);
+  for (const want of [event(4), gap, event(9)]) assert.deepEqual((await news.next()).value, want);
+});
+
+test("an unread subscription leaves the rest with the group, and holds up nothing", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  const large = "x".repeat(1 << 19);
+  for (let offset = 4; offset < 40; offset++) await stage.socket.say(event(offset, large));
+  await stage.socket.answer({ op: "unsubscribe", channel: "news" });
+  await stage.reconnect();
+  const pinged = client.ping();
+  await stage.socket.answer({ op: "ping" });
+  await pinged;
+  for (let offset = 4; offset <= 11; offset++) assert.equal((await news.next()).value.offset, offset);
+  await stage.socket.say(event(40));
+  await stage.socket.answer({ op: "subscribe", after: 11 }, { offset: 40 });
+  await stage.socket.say(event(12));
+  assert.equal((await news.next()).value.offset, 12);
+});
+
+/** @type {Record<string, (stage: Stage) => Promise<unknown>>} */
+const endings = {
+  channel_deleted: (stage) => stage.socket.say({ op: "error", channel: "news", code: "channel_deleted" }),
+  superseded: (stage) => stage.socket.say({ op: "error", code: "superseded" }),
+  bad_offset: (stage) => stage.reconnect().then(() => stage.socket.answer({ op: "subscribe" }, { code: "bad_offset" })),
+};
+for (const [code, end] of Object.entries(endings)) {
+  test(`${code} is thrown after the events that came before it`, async (t) => {
+    const { stage, news } = await subscribed(t);
+    await stage.socket.say(event(4));
+    await end(stage);
+    assert.equal((await news.next()).value.offset, 4);
+    await assert.rejects(news.next(), { code });
+    assert.equal(stage.socket.closed, code === "superseded");
+  });
+}
+
+test("leaving the loop unsubscribes, and a new subscription sees nothing of the old", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  assert.equal(await failureOf(client.subscribe("news")), "conflict refused");
+  await stage.socket.say([event(4), event(5)]);
+  for await (const { op } of news) if (op === "event") break;
+  const again = client.subscribe("news", { after: 0 });
+  news.close();
+  const [unsubscribe, subscribe, ...more] = await stage.socket.take();
+  assert.deepEqual([unsubscribe.op, subscribe.op, more], ["unsubscribe", "subscribe", []]);
+  await stage.socket.say([event(6), { op: "ok", id: unsubscribe.id }, { op: "ok", id: subscribe.id, offset: 6 }, event(1)]);
+  assert.equal((await (await again).next()).value.offset, 1);
+  assert.ok((await news.next()).done);
+});
+
+test("a signal ends a subscription, begun or not", async (t) => {
+  const controller = new AbortController();
+  const { stage, client, news } = await subscribed(t, { signal: controller.signal });
+  const waits = [failureOf(news.next()), failureOf(client.subscribe("other", { signal: controller.signal }))];
+  controller.abort();
+  assert.deepEqual(await Promise.all(waits), ["aborted refused", "aborted refused"]);
+  assert.deepEqual((await stage.socket.take()).map(({ op }) => op), ["subscribe", "unsubscribe", "unsubscribe"]);
+});
+
+test("a refused subscription can be asked for again", async (t) => {
+  const stage = new Stage(t);
+  const client = await stage.connect();
+  assert.equal(await failureOf(client.subscribe("news.*", { after: 1 })), "bad_request refused");
+  for (let i = 0; i < 2; i++) {
+    const failure = failureOf(client.subscribe("news", { after: 9 }));
+    await stage.socket.answer({ op: "subscribe" }, { code: "bad_offset" });
+    assert.equal(await failure, "bad_offset refused");
+  }
+});
+
+test("an export notes what was read, not what had arrived, even through a client that does not subscribe", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  await stage.socket.say([event(4), event(5)]);
+  await news.next();
+  const between = await stage.connect({ state: client.export() });
+  assert.ok((await news.next()).done);
+  const last = await stage.connect({ state: between.export() });
+  void last.subscribe("news", { after: 0 });
+  await stage.socket.expect({ op: "subscribe", after: 4, incarnation: 7 });
+});
