@@ -4,9 +4,13 @@ package e2e
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"sync"
+	"testing"
 
 	"github.com/groupserver/groupserver/internal/agent"
 )
@@ -28,13 +32,19 @@ func largest(offset uint64) []byte {
 	return data
 }
 
+// publishBulk and expectBulk use bare sockets: under the race detector, a client
+// that parses these messages takes longer over them than the group does.
 func (g *group) publishBulk(count uint64) {
 	g.t.Helper()
-	client := dial(g.t, &g.front)
-	defer client.Close()
-	for i := range count {
-		must(g.t, g.publish(client, bulkChannel, largest(i+1)))
+	s := openSocket(g.t, &g.front)
+	defer s.conn.Close()
+	for offset := range count {
+		s.succeed(bulkFrame(offset + 1))
 	}
+}
+
+func bulkFrame(offset uint64) string {
+	return fmt.Sprintf(`{"op":"publish","id":%d,"channel":%q,"data":%s}`, offset, bulkChannel, largest(offset))
 }
 
 func (g *group) publish(client *agent.Client, channel string, data []byte) error {
@@ -47,25 +57,65 @@ func (g *group) publish(client *agent.Client, channel string, data []byte) error
 }
 
 func (g *group) expectBulk(n *node, count uint64) {
-	g.t.Helper()
-	var offset uint64
-	readHistory(g.t, n, bulkChannel, func(event agent.Event) error {
-		offset++
-		return unless(bytes.Equal(event.Data, largest(offset)), "it is not as published")
-	})
-	if offset != count {
-		g.t.Fatalf("%s has %d large messages, want %d", n.name, offset, count)
+	t := g.t
+	t.Helper()
+	s := openSocket(t, n)
+	defer s.conn.Close()
+	if last := s.succeed(fmt.Sprintf(`{"op":"subscribe","id":1,"channel":%q,"after":0}`, bulkChannel)).Offset; last != count {
+		t.Fatalf("%s has %d large messages, want %d", n.name, last, count)
+	}
+	for i := range count {
+		before, after, found := bytes.Cut(s.nextFrame(), largest(i+1))
+		var event reply
+		if !found || json.Unmarshal(slices.Concat(before, []byte("0"), after), &event) != nil || event != (reply{Op: "event", Offset: i + 1, Data: 0.0}) {
+			t.Fatalf("large message %d at %s is not as published: %.200s", i+1, n.name, before)
+		}
 	}
 }
 
-// fillToSnapshot leaves each replica with a voted snapshot that rests on event segments.
-func (g *group) fillToSnapshot() {
-	g.t.Helper()
+// filled holds the data directories that startFilled copies, since they are costly to make.
+var filled struct {
+	sync.Mutex
+	dir string
+}
+
+// startFilled starts three replicas, each with a voted snapshot that rests on event segments.
+func startFilled(t *testing.T) *group {
+	t.Helper()
+	g, original := newGroup(t, 3, onLoopback(localhost)), filledDir(t)
+	for _, r := range g.replicas {
+		must(t, os.CopyFS(r.dir, os.DirFS(filepath.Join(original, r.name))))
+	}
+	g.start()
+	g.awaitWhole()
+	return g
+}
+
+func filledDir(t *testing.T) string {
+	t.Helper()
+	filled.Lock()
+	defer filled.Unlock()
+	if filled.dir != "" {
+		return filled.dir
+	}
+	dir, err := os.MkdirTemp(scratch, "filled")
+	must(t, err)
+	g := newGroup(t, 3, onLoopback(localhost))
+	for _, r := range g.replicas {
+		r.dir = filepath.Join(dir, r.name)
+	}
+	g.start()
+	g.awaitWhole()
 	g.publishBulk(bulkForSnapshot)
 	for _, r := range g.replicas {
-		await(g.t, func() error {
+		await(t, func() error {
 			_, err := os.Stat(filepath.Join(r.dir, snapshotFile))
 			return err
 		})
 	}
+	for _, n := range g.gateways() {
+		n.terminate()
+	}
+	filled.dir = dir
+	return dir
 }

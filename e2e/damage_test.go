@@ -88,9 +88,8 @@ type damageTarget struct {
 }
 
 func (target damageTarget) test(t *testing.T, harms []harm) {
-	g := startGroup(t, 3, onLoopback(localhost))
+	g := startFilled(t)
 	a, b, c := g.replicas[0], g.replicas[1], g.replicas[2]
-	g.fillToSnapshot()
 	events := readFile(t, a.dir, firstEventSegment)
 	l := startLedger(g)
 	for _, h := range harms {

@@ -82,17 +82,18 @@ func TestD4OneFullDiskStopsNobody(t *testing.T) {
 	l.verify()
 }
 
-// publishUntilFull returns how many were accepted before the first refusal, which must name its cause and remedy.
-func (g *group) publishUntilFull(client *agent.Client, data func(offset uint64) []byte) (accepted uint64) {
+// publishUntilFull returns how many were accepted before the first refusal.
+func (g *group) publishUntilFull(frame func(number uint64) string) (accepted uint64) {
 	g.t.Helper()
+	s := openSocket(g.t, &g.front)
 	await(g.t, func() error {
-		err := g.publish(client, bulkChannel, data(accepted+1))
-		if err == nil {
+		got := s.request(frame(accepted + 1))
+		if got.Op == "ok" {
 			accepted++
 			return fmt.Errorf("%d publishes were accepted, and none refused", accepted)
 		}
-		if !refusedAsFull(err) {
-			g.t.Fatalf("a publish gave %v", err)
+		if got.Code != "limit_exceeded" {
+			g.t.Fatalf("a publish gave %+v", got)
 		}
 		return nil
 	})
@@ -122,8 +123,10 @@ func TestD4AllDisksNearlyFull(t *testing.T) {
 		"until given space": func(t *testing.T, g *group, client *agent.Client) {
 			must(t, g.publish(client, bulkChannel, []byte("0")))
 			g.resizeDisks(tightDisk, g.replicas...)
-			accepted := 1 + g.publishUntilFull(client, func(uint64) []byte { return []byte("0") })
-			cliFails(t, []string{"pub", "news", "refused", "--url", g.front.url()}, 1, "limit_exceeded", "full")
+			accepted := 1 + g.publishUntilFull(func(id uint64) string {
+				return fmt.Sprintf(`{"op":"publish","id":%d,"channel":%q,"data":0}`, id, bulkChannel)
+			})
+			cliFails(t, []string{"pub", "news", "refused", "--url", g.front.url()}, 1, "limit_exceeded", "disks are full; delete channels")
 			for _, n := range g.gateways() {
 				if events := history(t, n, bulkChannel); uint64(len(events)) != accepted {
 					t.Fatalf("%s has %d events, and %d were accepted", n.name, len(events), accepted)
@@ -132,8 +135,8 @@ func TestD4AllDisksNearlyFull(t *testing.T) {
 			openSocket(t, &g.front).succeed(deleteBulk)
 			g.resizeDisks(roomyDisk, g.replicas...)
 		},
-		"until a channel is deleted": func(t *testing.T, g *group, client *agent.Client) {
-			g.expectBulk(&g.replicas[1].node, g.publishUntilFull(client, largest))
+		"until a channel is deleted": func(t *testing.T, g *group, _ *agent.Client) {
+			g.expectBulk(&g.replicas[1].node, g.publishUntilFull(bulkFrame))
 			openSocket(t, &g.front).succeed(deleteBulk)
 		},
 	} {

@@ -34,7 +34,8 @@ const (
 	moduleRoot     = ".."
 )
 
-var buildDir string
+// scratch holds what tests share.
+var scratch string
 
 func TestMain(m *testing.M) {
 	if lie := os.Getenv(lieVariable); lie != "" {
@@ -44,8 +45,11 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		panic(err)
 	}
+	if scratch, err = os.MkdirTemp("", "groupserver-e2e-"); err != nil {
+		panic(err)
+	}
 	m.Run() // It parses the command line, so a -parallel given there wins.
-	os.RemoveAll(buildDir)
+	os.RemoveAll(scratch)
 }
 
 var build = sync.OnceValues(func() (path string, err error) {
@@ -55,10 +59,7 @@ var build = sync.OnceValues(func() (path string, err error) {
 	if err = statSources(); err != nil {
 		return "", err
 	}
-	if buildDir, err = os.MkdirTemp("", "groupserver-e2e-"); err != nil {
-		return "", err
-	}
-	path = filepath.Join(buildDir, "groupserver")
+	path = filepath.Join(scratch, "groupserver")
 	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, buildFlags, []string{"./cmd/groupserver"})...)
 	cmd.Dir = moduleRoot
 	if output, err := cmd.CombinedOutput(); err != nil {

@@ -75,9 +75,8 @@ func TestRosterRefusalsUnderLoad(t *testing.T) {
 
 func TestD5AWipedReplicaRefills(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, 3, onLoopback(localhost))
+	g := startFilled(t)
 	a, b := g.replicas[0], g.replicas[1]
-	g.fillToSnapshot()
 	l := startLedger(g)
 	l.advance()
 	g.kill(b)

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"testing"
 	"time"
 
@@ -37,10 +38,17 @@ func (s socket) send(frame string) {
 	must(s.t, s.conn.WriteMessage(websocket.TextMessage, []byte(frame)))
 }
 
-func (s socket) next() (got reply) {
+func (s socket) nextFrame() []byte {
 	s.t.Helper()
 	must(s.t, s.conn.SetReadDeadline(time.Now().Add(patience)))
-	must(s.t, s.conn.ReadJSON(&got))
+	_, frame, err := s.conn.ReadMessage()
+	must(s.t, err)
+	return frame
+}
+
+func (s socket) next() (got reply) {
+	s.t.Helper()
+	must(s.t, json.Unmarshal(s.nextFrame(), &got))
 	return got
 }
 
@@ -51,15 +59,22 @@ func (s socket) expect(want reply) {
 	}
 }
 
-// succeed sends a request until it does not time out, and demands an ok.
-func (s socket) succeed(frame string) {
+// request sends a request until it does not time out.
+func (s socket) request(frame string) (got reply) {
 	s.t.Helper()
 	await(s.t, func() error {
 		s.send(frame)
-		got := s.next()
-		if got.Op != "ok" && got.Code != "timeout" {
-			s.t.Fatalf("%s got %+v", frame, got)
-		}
-		return unless(got.Op == "ok", "%s times out", frame)
+		got = s.next()
+		return unless(got.Code != "timeout", "%.200s times out", frame)
 	})
+	return got
+}
+
+func (s socket) succeed(frame string) reply {
+	s.t.Helper()
+	got := s.request(frame)
+	if got.Op != "ok" {
+		s.t.Fatalf("%.200s got %+v", frame, got)
+	}
+	return got
 }
