@@ -34,7 +34,8 @@ func Start(cfg Config) (*Server, error) {
 	member, err := grep.Start(grep.Config{
 		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
 		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, Logger: cfg.Logger,
-		Host: func(files grep.Files) grep.Host { return hub.New(files, hub.Options{}) },
+		Guests: cfg.guests(),
+		Host:   func(files grep.Files) grep.Host { return hub.New(files, hub.Options{}) },
 	})
 	if err != nil {
 		return nil, err

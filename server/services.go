@@ -2,7 +2,9 @@ package server
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/program"
 	"github.com/groupserver/groupserver/internal/service"
 )
@@ -31,4 +33,13 @@ func CheckServices(services []Service) error {
 		named[s.Name] = true
 	}
 	return nil
+}
+
+func (cfg Config) guests() map[string]func() grep.Guest {
+	guests := map[string]func() grep.Guest{}
+	for _, s := range cfg.Services {
+		config := program.Config{Name: s.Name, Command: slices.Clone(s.Command), Replica: cfg.Name, Logger: cfg.Logger}
+		guests[s.Name] = func() grep.Guest { return program.New(config) }
+	}
+	return guests
 }
