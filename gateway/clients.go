@@ -46,8 +46,8 @@ func (l *link) refusal() *frame.Error {
 	return l.ended
 }
 
-// attach seats a client and starts serve, unless the link has ended. serve must call detach.
-func (l *link) attach(c client, at *seat, serve func()) bool {
+// attach seats a client, unless the link has ended. The client must call detach, and then running.Done.
+func (l *link) attach(c client, at *seat) bool {
 	l.mu.Lock()
 	defer l.unlock()
 	if l.ended != nil {
@@ -57,7 +57,7 @@ func (l *link) attach(c client, at *seat, serve func()) bool {
 	l.opened++
 	*at = seat{link: l, conn: l.edge.Open(c), turn: l.opened % len(l.clients)}
 	l.clients[at.turn][c] = struct{}{}
-	l.running.Go(serve)
+	l.running.Add(1)
 	return true
 }
 

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -70,8 +71,15 @@ func start(config Config, dial func() (group, error)) (*Gateway, error) {
 	return g, nil
 }
 
-// ServeHTTP serves /v1/ws, /healthz, /readyz, /v1/status and /v1/members.
-func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.routes.ServeHTTP(w, r) }
+// ServeHTTP serves the routes that docs/http.md lists.
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// A ServeMux would tidy a name such as a//b, and redirect to another channel.
+	if channel, found := strings.CutPrefix(r.URL.Path, channelsPath); found {
+		g.serveChannel(w, r, channel)
+	} else {
+		g.routes.ServeHTTP(w, r)
+	}
+}
 
 // Close tells the clients to resume elsewhere, closes their sockets, leaves the
 // group, and waits for all that the gateway started. The HTTP listener is the caller's.

@@ -13,8 +13,8 @@ type Config struct {
 	// Group is how to reach the replicas.
 	Group grep.ClientConfig
 	// AllowOrigins lists the web origins, such as "https://app.example.com", whose
-	// pages may open a WebSocket; "*" admits all. The gateway's own origin, and
-	// clients that are not browsers, are always admitted.
+	// pages may open a WebSocket, publish and read; "*" admits all. The gateway's own
+	// origin, and clients that are not browsers, are always admitted.
 	AllowOrigins []string
 	// ListenUDP is the HOST:PORT at which to hear UDP agents: a multicast address, which
 	// gateways share, or one of this machine's. Empty means no UDP.

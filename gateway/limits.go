@@ -9,6 +9,11 @@ const (
 	maxMemberBody = 4 << 10
 	// memberTimeout is how long a roster change may take before its caller is told timeout.
 	memberTimeout = 30 * time.Second
+	// bodyTimeout is how long a POST's body may take to arrive. Then it is refused with 400.
+	bodyTimeout = time.Minute
+	// A browser is told to wait between minRetry and maxRetry before it resumes a stream of events.
+	minRetry = 500 * time.Millisecond
+	maxRetry = 3 * time.Second
 
 	// tickEvery is how late a timeout may be.
 	tickEvery = 500 * time.Millisecond
@@ -20,6 +25,7 @@ const (
 	maxSilence = 60 * time.Second
 	// A ping waits behind what was written before it. A peer is given the time to read
 	// that at slowestReader bytes a second, but no more than maxReadingTime.
+	// A reader of server-sent events that holds up a write for that long is dropped.
 	slowestReader  = 4 << 10
 	maxReadingTime = 10 * time.Minute
 	// A peer that takes no byte in maxWriteAttempts tries of writeAttempt each is dropped.
@@ -36,6 +42,8 @@ const (
 	// At maxBatchRequests or maxBatchBytes a reader hands over what it has parsed.
 	maxBatchRequests = 256
 	maxBatchBytes    = 64 << 10
+	// maxUnsent bounds what a WebSocket's system buffer holds besides the bytes on their way. At it the writer waits.
+	maxUnsent = 128 << 10
 	// maxArray is where an array for a batching client ends. A single run of frames may exceed it.
 	maxArray = 128 << 10
 )

@@ -9,8 +9,8 @@ import (
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
-// origins is the set of other sites whose pages may open a WebSocket. Browsers let
-// any page connect to any address, loopback too, so the server has to refuse.
+// origins is the set of other sites whose pages may be clients. Browsers let any page
+// connect or POST to any address, loopback too, so the server has to refuse.
 type origins map[string]bool
 
 const anyOrigin = "*"
@@ -55,4 +55,22 @@ func (o origins) check(r *http.Request) *frame.Error {
 		}
 	}
 	return frame.Errorf(codeForbidden, "pages from %.100q may not connect here; if they should, start the gateway with --allow-origin and that origin", sent)
+}
+
+// admit is check, and also lets a page that passes read the response.
+func (o origins) admit(w http.ResponseWriter, r *http.Request) *frame.Error {
+	w.Header().Add("Vary", "Origin")
+	refusal := o.check(r)
+	if sent := r.Header.Get("Origin"); refusal == nil && sent != "" {
+		w.Header().Set("Access-Control-Allow-Origin", sent)
+	}
+	return refusal
+}
+
+// answerPreflight tells a browser what an admitted page may send to a channel.
+func answerPreflight(w http.ResponseWriter) {
+	w.Header().Set("Access-Control-Allow-Methods", "GET, POST")
+	w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type, Idempotency-Key, Last-Event-ID")
+	w.Header().Set("Access-Control-Max-Age", "600")
+	w.WriteHeader(http.StatusNoContent)
 }

@@ -33,6 +33,7 @@ func (s *socket) read() {
 	s.submit()
 	s.link.detach(s, &s.seat)
 	s.close()
+	s.link.running.Done()
 }
 
 func (s *socket) readFrame() error {

@@ -13,6 +13,8 @@ const (
 	codeForbidden  = "forbidden"
 	codeNotFound   = "not_found"
 	codeConflict   = "conflict"
+	codeBadOffset  = "bad_offset"
+	codeIDReused   = "id_reused"
 )
 
 var (
@@ -66,7 +68,7 @@ func (g *Gateway) newRoutes() *http.ServeMux {
 	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.serveRemoveMember))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusNotFound, frame.Errorf(codeNotFound,
-			"there is no route %.100q; the WebSocket is at /v1/ws, and the group's state at /v1/status", r.URL.Path))
+			"there is no route %.100q; the WebSocket is at /v1/ws, channels at /v1/channels/NAME, and the group's state at /v1/status", r.URL.Path))
 	})
 	return mux
 }
@@ -80,17 +82,12 @@ func (g *Gateway) linkFor(w http.ResponseWriter) *link {
 	return l
 }
 
-// linkWithRoom is linkFor, for a request that becomes one of the link's clients.
-func (g *Gateway) linkWithRoom(w http.ResponseWriter) *link {
-	l := g.linkFor(w)
-	if l == nil {
-		return nil
+// linkWithRoom returns the current link, or why it takes no new client.
+func (g *Gateway) linkWithRoom() (*link, *frame.Error) {
+	if l := g.link.Load(); l != nil {
+		return l, l.refusal()
 	}
-	if refusal := l.refusal(); refusal != nil {
-		writeError(w, http.StatusServiceUnavailable, refusal)
-		return nil
-	}
-	return l
+	return nil, errNoLink
 }
 
 func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
@@ -118,6 +115,7 @@ func writeError(w http.ResponseWriter, status int, e *frame.Error) {
 func writeJSON(w http.ResponseWriter, status int, body any) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // Only a client that has gone makes it fail.
 }

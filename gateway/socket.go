@@ -46,7 +46,9 @@ var noMajorityFrame = frame.AppendError(nil, frame.Number{}, errNoMajority)
 
 // start serves the socket, or closes it if the link has ended.
 func (s *socket) start(l *link) {
-	if !l.attach(s, &s.seat, s.read) {
+	if l.attach(s, &s.seat) {
+		go s.read()
+	} else {
 		s.close()
 	}
 }

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"testing"
@@ -31,27 +32,40 @@ func (p pipes) Accept() (net.Conn, error) {
 	return nil, net.ErrClosed
 }
 
-// connectInMemory starts a gateway and returns a client of it.
-func connectInMemory(t *testing.T, dial func() (group, error)) *peer {
+// serveInMemory starts a gateway, and returns a way to connect to it.
+func serveInMemory(t *testing.T, dial func() (group, error)) func(_, _ string) (net.Conn, error) {
 	g, err := start(Config{}, dial)
 	if err != nil {
 		t.Fatal(err)
 	}
-	listener, server := make(pipes), &http.Server{Handler: g}
+	// These timeouts are a careful host's, and must not end what lasts.
+	listener, server := make(pipes), &http.Server{Handler: g, ReadTimeout: 5 * time.Second, WriteTimeout: 30 * time.Second}
 	go func() { _ = server.Serve(listener) }() // It ends with ErrServerClosed.
-	near, far := net.Pipe()
-	listener <- far
 	t.Cleanup(func() {
-		if err := errors.Join(near.Close(), server.Close(), g.Close()); err != nil {
+		if err := errors.Join(server.Close(), g.Close()); err != nil {
 			t.Error(err)
 		}
 	})
-	dialer := websocket.Dialer{NetDial: func(_, _ string) (net.Conn, error) { return near, nil }}
+	return func(_, _ string) (net.Conn, error) {
+		near, far := net.Pipe()
+		listener <- far
+		t.Cleanup(func() { near.Close() })
+		return near, nil
+	}
+}
+
+// connectInMemory starts a gateway and returns a client of it.
+func connectInMemory(t *testing.T, dial func() (group, error)) *peer {
+	dialer := websocket.Dialer{NetDial: serveInMemory(t, dial)}
 	ws, _, err := dialer.Dial("ws://localhost/v1/ws", nil)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return &peer{Conn: ws, t: t}
+}
+
+func webInMemory(t *testing.T, dial func() (group, error)) web {
+	return web{t, "http://localhost", &http.Client{Transport: &http.Transport{Dial: serveInMemory(t, dial), DisableKeepAlives: true}}}
 }
 
 func TestC8PingsKeepALivePeerAndDropADeadOne(t *testing.T) {
@@ -106,5 +120,72 @@ func TestC3TimeoutsComeWhileTheGroupTakesNothing(t *testing.T) {
 		p.send(publishFrame, 1, "1")
 		close(absent.back)
 		p.send(publishFrame, 2, "1").expect("ok#1@1 ok#2@2")
+	})
+}
+
+func TestC3IdleClientsAreWarnedOnceInEachOutage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld()
+		serve := func(serving bool, d time.Duration) {
+			w.change(func() { w.state.Serving = serving })
+			time.Sleep(d)
+		}
+		p := connectInMemory(t, w.dial).send(subscribeFrame)
+		p.SetPingHandler(func(string) error { return nil })
+		p.expect("ok#1@0")
+		events := webInMemory(t, w.dial).follow("c")
+		for n := 1; n <= 2; n++ {
+			serve(true, time.Second)
+			serve(false, warnAfter-time.Second) // a view change
+			serve(true, time.Second)
+			serve(false, 0)
+			began := time.Now()
+			p.expect("no_majority#0")
+			if got, waited := events.next(), time.Since(began); got.name != "error" || got.Code != codeNoMajority ||
+				waited < warnAfter-tickEvery || waited > warnAfter {
+				t.Errorf("after %v the stream got %+v", waited, got)
+			}
+			serve(false, 3*warnAfter)
+			p.send(publishFrame, n+1, "1").expect("ok#%d@%d event#0@%[2]d", n+1, n)
+			events.expect(n)
+		}
+	})
+}
+
+func TestC3HTTPWhileTheGroupTakesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		inner, _ := newWorld().dial()
+		h := webInMemory(t, func() (group, error) { return absentGroup{group: inner}, nil })
+		h.expect("POST c", "1", 504, "may still be published")
+		h.expect("GET c", "", 503, `"code":"unavailable"`)
+		h.expect("GET c", "", 200, "event: error\ndata: {\"op\":\"error\",\"code\":\"unavailable\"", "Accept", eventStreamType)
+	})
+}
+
+func TestC8AnIdleStreamIsNeverSilentForLong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := webInMemory(t, newWorld().dial)
+		events := h.follow("c")
+		for began, last := time.Now(), time.Now(); time.Since(began) < time.Hour; last = time.Now() {
+			if line := events.line(); time.Since(last) > pingEvery || line != "" && line[0] != ':' {
+				t.Fatalf("got %q after %v", line, time.Since(last))
+			}
+		}
+		h.post("c", "1", 1)
+		events.expect(1)
+	})
+}
+
+func TestC4AStreamThatIsNotReadIsDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := webInMemory(t, newWorld().dial)
+		events := h.follow("c")
+		h.post("c", "1", 1)
+		time.Sleep(maxReadingTime - time.Second)
+		events.expect(1)
+		time.Sleep(maxReadingTime + 2*pingEvery)
+		if rest, err := io.ReadAll(events.body); err == nil {
+			t.Errorf("it ended in order, with %q", rest)
+		}
 	})
 }

@@ -45,8 +45,8 @@ func (g *Gateway) closeUDP() {
 
 func (g *Gateway) serveUDP() {
 	ready := func() bool {
-		l := g.link.Load()
-		return l != nil && l.refusal() == nil && l.group.status().Serving
+		l, refusal := g.linkWithRoom()
+		return refusal == nil && l.group.status().Serving
 	}
 	g.udp.Serve(ready, func(conn *udplink.Conn) {
 		s := new(socket)

@@ -44,8 +44,9 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusForbidden, refusal)
 		return
 	}
-	l := g.linkWithRoom(w)
-	if l == nil {
+	l, refusal := g.linkWithRoom()
+	if refusal != nil {
+		writeError(w, http.StatusServiceUnavailable, refusal)
 		return
 	}
 	s := new(socket)
@@ -69,6 +70,7 @@ type hijacker struct {
 func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffers, err := http.NewResponseController(h.ResponseWriter).Hijack()
 	h.stream.Conn = conn
+	limitUnsent(conn)
 	return h.stream, buffers, err
 }
 

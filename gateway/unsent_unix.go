@@ -1,0 +1,26 @@
+//go:build linux || darwin
+
+package gateway
+
+import (
+	"crypto/tls"
+	"net"
+
+	"golang.org/x/sys/unix"
+)
+
+// limitUnsent keeps a slow reader's backlog out of the system's buffer, which would grow
+// to megabytes. What waits in the edge costs a cursor, and can be overtaken by terminated.
+func limitUnsent(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return
+	}
+	if raw, err := tcp.SyscallConn(); err == nil {
+		// If either fails, the connection works with the system's own limit.
+		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, maxUnsent) })
+	}
+}
