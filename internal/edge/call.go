@@ -58,7 +58,7 @@ func (e *Edge) onOutcome(m *hubwire.Message) {
 func (e *Edge) watchCalls(now time.Duration, c *Conn) {
 	if !e.probe.underWay && now-max(e.probe.sentAt, c.calls[0].since) >= probeInterval {
 		e.probe = probe{underWay: true, sentAt: now}
-		e.send(&hubwire.Request{Op: hubwire.OpPing, Conn: probeConn})
+		e.send(&hubwire.Request{Op: hubwire.OpPing, Conn: probeConn, Sessionless: true, Agent: []byte(anonymous)})
 	}
 	away := e.probe.underWay && now-e.probe.sentAt >= AnswerTimeout
 	c.calls = slices.DeleteFunc(c.calls, func(k call) bool {

@@ -17,6 +17,7 @@ type Conn struct {
 	number        uint64
 	phase         phase
 	handle, fence uint64
+	agent         []byte       // if it is sessionless
 	hello         *hello       // until the client has its welcome
 	denial        *frame.Error // the answer to every request while there is no session
 	batch         bool

@@ -66,6 +66,8 @@ func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
 func (e *Edge) dispatch(c *Conn, p *pending, r *frame.Request) {
 	p.stage = decided
 	switch {
+	case r.Refusal == nil && c.phase == sessionless && needsSession(r.Op):
+		p.refusal = errNeedsSession
 	case r.Op == frame.Hello:
 		e.greet(c, p, r)
 	case r.Refusal != nil:
@@ -89,6 +91,7 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 	p.stage = sent
 	e.send(&hubwire.Request{
 		Op: groupOps[r.Op], Conn: c.number, Handle: c.handle, Fence: c.fence,
+		Sessionless: c.phase == sessionless, Agent: c.agent, IdempotencyKey: r.IdempotencyKey,
 		ID: r.ID.Value, HasID: r.ID.Set, Answered: r.Answered,
 		Channel: r.Channel, Name: r.Name, Data: r.Data, Binary: r.Binary,
 		After: r.After.Value, Incarnation: r.Incarnation.Value,

@@ -20,6 +20,7 @@ const (
 	// for the old one would take effect a second time in any other.
 	denied
 	ended
+	sessionless // it never has a session, and requests go in its agent's name
 )
 
 const (
@@ -46,13 +47,13 @@ func (e *Edge) greetImplicitly(now time.Duration, c *Conn) {
 }
 
 func (e *Edge) greet(c *Conn, p *pending, r *frame.Request) {
-	sessionless := c.phase == fresh || c.phase == denied
+	unbound := c.phase == fresh || c.phase == denied
 	switch {
 	case r.Refusal != nil:
-		if sessionless {
+		if unbound {
 			c.deny(r.Refusal)
 		}
-	case sessionless:
+	case unbound:
 		e.sendHello(c, p, r)
 	case c.hello == nil || c.hello.content != p.content:
 		p.refusal = errSecondHello

@@ -109,6 +109,7 @@ func changesSubscription(op frame.Op) bool { return op == frame.Subscribe || op 
 func (e *Edge) contentOf(r *frame.Request) uint64 {
 	b := wire.AppendBytes(append(e.scratch[:0], byte(r.Op)), r.Channel)
 	b = wire.AppendFixed(wire.AppendBool(b, r.Binary), xxhash.Sum64(r.Data))
+	b = wire.AppendBytes(b, r.IdempotencyKey)
 	if r.Op != frame.Publish {
 		b = wire.AppendBytes(wire.AppendBytes(wire.AppendBytes(b, r.Agent), r.Session), r.Name)
 		b = wire.AppendBool(wire.AppendBool(wire.AppendBool(b, r.Batch), r.After.Set), r.TTLMillis.Set)

@@ -51,6 +51,9 @@ type Request struct {
 	Name    []byte // of a service
 	Data    []byte
 
+	// IdempotencyKey comes from an HTTP header, never from a frame.
+	IdempotencyKey []byte
+
 	After, Incarnation Number
 
 	Agent, Session []byte

@@ -47,6 +47,7 @@ type state struct {
 	answers      int              // remembered by all sessions
 	answerBytes  int
 	calls        map[uint64]*call // by number
+	receipts     receipts
 
 	channels  map[string]*channel
 	made      int              // channels that exist, as against those only waited for
@@ -93,7 +94,11 @@ func (h *Hub) Apply(req service.Request, out service.Output) error {
 	case hubwire.OpRead:
 		return h.read(h.gateway(req.Sender), &q)
 	default:
-		h.applyInSession(req.Sender, &q)
+		if q.Sessionless {
+			h.applySessionless(h.gateway(req.Sender), &q)
+		} else {
+			h.applyInSession(req.Sender, &q)
+		}
 	}
 	return h.failure
 }

@@ -21,9 +21,9 @@ type Options struct {
 	StoreBytes int64
 	// SessionAnswers is how many answers a session remembers. Past it, the oldest is forgotten.
 	SessionAnswers int
-	// Answers, AnswerBytes, Calls, Sessions, Channels and Interests bound those tables, over the whole
+	// Answers, AnswerBytes, Calls, Receipts, Sessions, Channels and Interests bound those tables, over the whole
 	// group. A request that would add to a full one is refused.
-	Answers, AnswerBytes, Calls, Sessions, Channels, Interests int
+	Answers, AnswerBytes, Calls, Receipts, Sessions, Channels, Interests int
 }
 
 func (o Options) withDefaults() Options {
@@ -34,6 +34,7 @@ func (o Options) withDefaults() Options {
 	o.Answers = cmp.Or(o.Answers, 1<<24)
 	o.AnswerBytes = cmp.Or(o.AnswerBytes, 256<<20)
 	o.Calls = cmp.Or(o.Calls, 250_000)
+	o.Receipts = cmp.Or(o.Receipts, 1_000_000)
 	o.Sessions = cmp.Or(o.Sessions, 250_000)
 	o.Channels = cmp.Or(o.Channels, 250_000)
 	o.Interests = cmp.Or(o.Interests, 1_000_000)
@@ -43,6 +44,8 @@ func (o Options) withDefaults() Options {
 const (
 	// sessionAnswerBytes is how much of its latest answers a session remembers at least.
 	sessionAnswerBytes = 4 << 20
+	// receiptLife is how long an idempotency key is remembered.
+	receiptLife = 10 * time.Minute
 	// maxErrorText is how many characters of a service's error its caller gets.
 	maxErrorText = 64 << 10
 )

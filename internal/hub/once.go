@@ -46,6 +46,10 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 	if q.HasID {
 		h.remember(s, q, done)
 	}
+	h.followUp(done)
+}
+
+func (h *Hub) followUp(done outcome) {
 	switch {
 	case done.published != nil:
 		h.announce(done.published)

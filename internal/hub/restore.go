@@ -20,6 +20,7 @@ func (h *Hub) Restore(snapshot []byte) error {
 	h.state = state{
 		calls:        map[uint64]*call{},
 		incarnations: incarnations{deletedAt: map[uint64]uint64{}},
+		receipts:     receipts{byID: map[receiptID]receipt{}},
 		gateways:     map[service.SenderID]*gateway{},
 		sessions:     map[uint64]*session{},
 		sessionsByID: map[string]*session{},
@@ -75,6 +76,7 @@ func (h *Hub) readContent(content []byte) error {
 	for range r.Count(len(content)) {
 		h.readCall(&r)
 	}
+	h.receipts.read(&r)
 	return r.Finish()
 }
 

@@ -63,7 +63,7 @@ func (h *Hub) appendContent(b []byte) []byte {
 	for _, number := range slices.Sorted(maps.Keys(h.calls)) {
 		b = appendCall(b, h.calls[number])
 	}
-	return b
+	return h.receipts.append(b)
 }
 
 func appendCall(b []byte, k *call) []byte {

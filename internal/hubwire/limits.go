@@ -10,6 +10,8 @@ const (
 	MaxName = 255
 	// MaxAgent is the most bytes in an agent's name. It leaves room for the prefix of a mailbox.
 	MaxAgent = MaxName - len("$agent.")
+	// MaxKey is the most bytes in an event's key, and in an idempotency key.
+	MaxKey = 255
 	// MaxSession is the most bytes in a session id.
 	MaxSession = 64
 	// MaxData is the most bytes in an event's data.

@@ -70,6 +70,12 @@ type Request struct {
 	// Answered lets the service forget the answers up to this id. Zero forgets none.
 	Answered uint64
 
+	// Sessionless stands in for Handle and Fence, on a Publish, Subscribe or Ping in
+	// the name of Agent. Nothing is remembered by ID.
+	Sessionless bool
+	// IdempotencyKey, if any, makes a sessionless Publish take effect once for its Agent.
+	IdempotencyKey []byte
+
 	// Session is the id that the client resumes with. For a new session the gateway draws it at random.
 	Session []byte
 	Resume  bool
@@ -102,6 +108,7 @@ const (
 	flagResume
 	flagTTL
 	flagBinary
+	flagSessionless
 	requestFlags = 1<<iota - 1
 )
 
@@ -110,13 +117,16 @@ func (op Op) inSession() bool { return op != OpHello && op != OpDropInterest && 
 
 // Append appends the encoded request to b.
 func (q *Request) Append(b []byte) []byte {
-	flags := bit(q.HasID, flagID) | bit(q.Resume, flagResume) | bit(q.HasTTL, flagTTL) | bit(q.Binary, flagBinary)
+	flags := bit(q.HasID, flagID) | bit(q.Resume, flagResume) | bit(q.HasTTL, flagTTL) | bit(q.Binary, flagBinary) |
+		bit(q.Sessionless, flagSessionless)
 	b = append(b, version, byte(q.Op))
 	b = wire.AppendUint(wire.AppendUint(b, q.Conn), flags)
 	if q.HasID {
 		b = wire.AppendUint(b, q.ID)
 	}
-	if q.Op.inSession() {
+	if q.Sessionless {
+		b = wire.AppendBytes(wire.AppendBytes(b, q.Agent), q.IdempotencyKey)
+	} else if q.Op.inSession() {
 		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, q.Handle), q.Fence), q.Answered)
 	}
 	return q.appendContent(b)
@@ -154,7 +164,10 @@ func (q *Request) Decode(b []byte) error {
 	if q.HasID {
 		q.ID = r.Uint()
 	}
-	if q.Op.inSession() {
+	if q.Sessionless = flags&flagSessionless != 0; q.Sessionless {
+		r.Require(q.Op == OpPublish || q.Op == OpSubscribe || q.Op == OpPing)
+		q.Agent, q.IdempotencyKey = r.Bytes(), r.Bytes()
+	} else if q.Op.inSession() {
 		q.Handle, q.Fence, q.Answered = r.Uint(), r.Uint(), r.Uint()
 	}
 	switch q.Op {
