@@ -75,7 +75,7 @@ type seat struct {
 
 	restartAt time.Duration
 	reason    string // for the restart
-	unsure    bool   // it failed with later calls in the pipe, so any of them may be to blame
+	unsure    bool   // it failed with later calls in the pipe, so any before next may be to blame
 
 	restoring bool
 	stateSent int
@@ -176,6 +176,10 @@ func (c *court) convict(now time.Duration, s *seat, it *item, reason wire.Reason
 	s.convictions++
 }
 
+// inexcusable reports whether a majority has answered every call on which a failed guest may have failed.
+// A program that buffers its output loses the answers before the poison too.
+func (s *seat) inexcusable(undecided uint64) bool { return !s.unsure || s.next <= undecided }
+
 func (c *court) receive(now time.Duration, s *seat, m report) {
 	switch m.kind {
 	case reportBallot:
@@ -184,11 +188,12 @@ func (c *court) receive(now time.Duration, s *seat, m report) {
 			c.cast(now, s, m.number, m.bytes)
 		}
 	case reportFailed, reportFailedInBatch:
-		if c.first <= m.number && s.owesFrom <= m.number && m.number < c.undecided && !c.item(m.number).void {
+		s.unsure = m.kind == reportFailedInBatch
+		if c.first <= m.number && s.owesFrom <= m.number && m.number < c.undecided && !c.item(m.number).void && s.inexcusable(c.undecided) {
 			c.convict(now, s, c.item(m.number), wire.Silent)
 			return
 		}
-		s.phase, s.restartAt, s.unsure, s.reason = failed, now+retryFailedAfter, m.kind == reportFailedInBatch, "it failed"
+		s.phase, s.restartAt, s.reason = failed, now+retryFailedAfter, "it failed"
 		c.dropUpload(s)
 	case reportGone:
 		c.stop(s, waiting, "it ended while idle")

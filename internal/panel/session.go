@@ -125,7 +125,7 @@ func (v *session) uphold(it *item, verdict ballot) {
 			v.convict(v.now, s, it, wire.WrongOutput)
 		case i >= 0 && it.check:
 			s.verified = v.undecided
-		case i < 0 && s.phase == failed:
+		case i < 0 && s.phase == failed && s.inexcusable(v.undecided+1):
 			v.convict(v.now, s, it, wire.Silent)
 		}
 	}

@@ -27,18 +27,21 @@ type agent struct {
 	lastID     uint64
 	unanswered []*request
 	published  int
+	called     int
 	created    bool
 
-	reads     *channel
-	readUpTo  uint64
-	subscribe *request // on this connection, until answered
+	reads      *channel
+	readUpTo   uint64
+	totalsUpTo uint64   // the first agent also reads what the guest publishes
+	subscribe  *request // on this connection, until answered
 }
 
 type request struct {
 	id      uint64
 	text    []byte
 	message *message // for a publish
-	floor   uint64   // the channel's highest offset known to anyone when it was first sent
+	call    *sentCall
+	floor   uint64 // the channel's highest offset known to anyone when it was first sent
 }
 
 type serverFrame struct {
@@ -61,6 +64,10 @@ func (a *agent) tick() {
 	switch {
 	case a.connection == nil || a.connection.broken || waiting && w.now-a.heardAt > agentPatience:
 		a.move()
+	case a.welcomed && !a.quiet && w.guest && w.chance(0.4):
+		for range pick(w, 1, 1, 3) {
+			a.call("")
+		}
 	case a.welcomed && !a.quiet:
 		for range pick(w, 1, 1, 1, 4) {
 			a.publish(pick(w, 0, 10, 10, 100, 100, 100, 100, w.random.IntN(w.largest+1)))
@@ -102,13 +109,11 @@ func (a *agent) send(r *request) {
 	a.connection.write(r.text)
 }
 
-func (a *agent) publish(padding int) {
+func (a *agent) publish(padding int) { a.publishOn(pick(a.world, a.world.ledger.channels...), padding) }
+
+func (a *agent) publishOn(c *channel, padding int) {
 	w := a.world
-	if len(a.unanswered) >= maxUnanswered {
-		return
-	}
-	c := pick(w, w.ledger.channels...)
-	if c.keeps > 0 && !c.created {
+	if len(a.unanswered) >= maxUnanswered || c.keeps > 0 && !c.created {
 		return
 	}
 	a.published++
@@ -127,6 +132,8 @@ func (a *agent) onFrame(text []byte) {
 	switch {
 	case f.Op == "welcome":
 		a.onWelcome(f.Session)
+	case f.Channel == totalsChannel:
+		w.calls.read(a, f)
 	case f.Op == "event" || f.Op == "gap":
 		w.ledger.read(a, f)
 	case f.Code == "timeout" || f.Code == "superseded":
@@ -152,6 +159,9 @@ func (a *agent) onWelcome(session string) {
 		a.created = true
 		a.send(a.newRequest(`"op":"channel.create","channel":%q,"kind":"persistent","max_events":%d}`, c.name, c.keeps))
 	}
+	if w.guest && a == w.agents[0] {
+		a.connection.write(fmt.Appendf(nil, `{"op":"subscribe","channel":%q,"after":%d}`, totalsChannel, a.totalsUpTo))
+	}
 	a.subscribe = a.newRequest(`"op":"subscribe","channel":%q,"after":%d}`, a.reads.name, a.readUpTo)
 	a.subscribe.floor = a.reads.last
 	a.connection.write(a.subscribe.text)
@@ -160,12 +170,14 @@ func (a *agent) onWelcome(session string) {
 func (a *agent) onAnswer(f serverFrame, text []byte) {
 	w := a.world
 	i := slices.IndexFunc(a.unanswered, func(r *request) bool { return r.id == f.ID })
-	if i < 0 || f.Op != "ok" && (f.Code != "limit_exceeded" || !w.ledger.mayBeFull) {
+	if i < 0 || a.unanswered[i].call == nil && f.Op != "ok" && (f.Code != "limit_exceeded" || !w.ledger.mayBeFull) {
 		w.fail("vote", "%s did not expect %.200s", a.name, text)
 	}
 	r := a.unanswered[i]
 	a.unanswered, a.heardAt = slices.Delete(a.unanswered, i, i+1), w.now
 	switch {
+	case r.call != nil:
+		w.calls.answered(r.call, f)
 	case r.message == nil:
 		a.reads.created, a.created = a.reads.created || f.Op == "ok", f.Op == "ok"
 	case f.Op == "ok":

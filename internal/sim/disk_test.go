@@ -191,6 +191,24 @@ func TestAbandonedRosterStepStrandsNobody(t *testing.T) {
 	})
 }
 
+func TestOutsiderFindsARingUnderARosterItNeverInstalled(t *testing.T) {
+	scenario(t, smallSetup(3), func(w *world) {
+		a, b, c := w.replicas[0], w.replicas[1], w.replicas[2]
+		c.kill(false)
+		d := w.join()
+		w.awaitView("abd", 5*time.Second)
+		e := w.join()
+		w.awaitView("abde", 5*time.Second)
+		a.pause()
+		w.awaitView("bde", 5*time.Second)
+		// The next step needs a majority that only c can complete, and c has never heard of e.
+		w.raft.rosters = append(w.raft.rosters, wire.Roster{Version: 4, Replicas: []wire.Replica{a.entry(), b.entry(), c.entry(), d.entry()}})
+		w.expect(e.view() != nil, "e has gone too early")
+		c.start()
+		w.awaitView("bcd", 5*time.Second)
+	})
+}
+
 func TestD7RefillOverASlowLinkUnderWrites(t *testing.T) {
 	s := smallSetup(3)
 	s.publishEvery = 20 * time.Millisecond

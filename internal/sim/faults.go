@@ -11,9 +11,10 @@ import (
 // nemesis does harm, within what the guarantees cover.
 type nemesis struct {
 	*world
-	over    bool
-	ambush  func(wire.Message) bool // the next replica to send such a message is struck
-	strikes []func(*nemesis, *replica)
+	over     bool
+	ambush   func(wire.Message) bool  // the next replica to send such a message is struck
+	ambushed func(*nemesis, *replica) // how; nil for at random
+	strikes  []func(*nemesis, *replica)
 }
 
 // faults are all the kinds. Each seed draws some of them.
@@ -21,7 +22,8 @@ var faults = []func(*nemesis, *replica){
 	(*nemesis).crash, (*nemesis).crash, (*nemesis).blackout, (*nemesis).stop, (*nemesis).freeze,
 	(*nemesis).split, (*nemesis).cutOff, (*nemesis).cutLinks, (*nemesis).spoilNetwork, (*nemesis).delay, (*nemesis).breakMulticast,
 	(*nemesis).jumpClock, (*nemesis).slowDisk, (*nemesis).hangService, (*nemesis).failSync, (*nemesis).fillDisk, (*nemesis).rot, (*nemesis).wipe,
-	(*nemesis).changeRoster, (*nemesis).harmGateway, (*nemesis).moveAgent, (*nemesis).mislead, (*nemesis).layAmbush, (*nemesis).layAmbush,
+	(*nemesis).changeRoster, (*nemesis).harmGateway, (*nemesis).moveAgent, (*nemesis).mislead, (*nemesis).mislead, (*nemesis).spoilAcrossBlackout,
+	(*nemesis).poison, (*nemesis).layAmbush, (*nemesis).layAmbush,
 }
 
 // spell draws how long a fault lasts: often around the protocol's timeouts, and sometimes beyond a lease.
@@ -195,12 +197,47 @@ func (n *nemesis) moveAgent(*replica) { pick(n.world, n.agents...).move() }
 
 // mislead makes a replica compute wrongly, where the others can outvote it.
 func (n *nemesis) mislead(r *replica) {
-	if n.setup.replicas < 3 || slices.ContainsFunc(n.raft.rosters, func(roster wire.Roster) bool { return len(roster.Replicas) < 2 }) {
+	if !n.raft.canOutvote() {
 		return
 	}
-	r.lie = pick(n.world, lieOnce, lieAlways, wrongState)
-	n.note("%s computes wrongly (%d)", r.name, r.lie)
-	n.later(func() { r.lie = honest })
+	if n.guest && n.chance(0.6) {
+		r.guestLie = pick(n.world, lieOnce, lieAlways, wrongState, crashOnce)
+	} else {
+		r.lie = pick(n.world, lieOnce, lieAlways, wrongState, spoiltMemory)
+	}
+	n.note("%s computes wrongly (built-in service %d, guest %d)", r.name, r.lie, r.guestLie)
+	n.later(func() { r.lie, r.guestLie = honest, honest })
+}
+
+// spoilAcrossBlackout aims at output that has to be sent again from memory.
+func (n *nemesis) spoilAcrossBlackout(r *replica) {
+	if n.raft.canOutvote() {
+		n.note("%s's memory is bad", r.name)
+		n.ambush, n.ambushed, r.lie = is[*wire.Output], (*nemesis).cutAllAndBlackOut, spoiltMemory
+		n.after(3*time.Second, func() { r.lie = honest })
+	}
+}
+
+func (n *nemesis) cutAllAndBlackOut(*replica) {
+	for _, g := range n.gateways {
+		n.net.isolate(g.host)
+	}
+	n.after(20*time.Millisecond, func() {
+		for _, r := range n.replicas {
+			r.kill(true)
+			r.start()
+		}
+		n.net.cut = nil
+	})
+}
+
+func (n *nemesis) poison(*replica) {
+	if a := pick(n.world, n.agents...); n.guest && a.welcomed && n.raft.canOutvote() {
+		n.note("%s sends poison", a.name)
+		a.call("")
+		a.call(pick(n.world, poisonRandom, poisonCrash, poisonHang))
+		a.call("")
+	}
 }
 
 // layAmbush strikes in the narrow windows of the protocol, which random times seldom hit.
@@ -220,10 +257,14 @@ func (n *nemesis) watch(from *host, sent sentMessage) {
 	if n.over || n.ambush == nil || !n.ambush(sent.message) {
 		return
 	}
-	if n.ambush = nil; n.chance(0.5) {
+	victim, planned := n.replicas[from.name[0]-'a'], n.ambushed
+	if n.ambush, n.ambushed = nil, nil; planned != nil {
+		planned(n, victim)
+		return
+	}
+	if n.chance(0.5) {
 		n.layAmbush(nil)
 	}
-	victim := n.replicas[slices.IndexFunc(n.replicas, func(r *replica) bool { return r.host == from })]
 	if n.chance(0.3) {
 		victim = pick(n.world, n.replicas...)
 	}

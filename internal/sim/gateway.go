@@ -8,7 +8,6 @@ import (
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/sender"
-	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // gateway drives an edge and a sender as package gateway does.
@@ -48,12 +47,7 @@ func (g *gateway) start() {
 // dial takes a new identity.
 func (g *gateway) dial() {
 	w := g.world
-	cfg := sender.Config{Nonce: wire.Nonce(w.random.Uint64()), Network: g.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk}
-	for _, entry := range w.raft.latest().Replicas {
-		cfg.Peers = append(cfg.Peers, entry.Name)
-	}
-	cfg.Home = pick(w, "", pick(w, cfg.Peers...))
-	g.sender = sender.New(cfg)
+	g.sender = g.newSender(pick(w, "", pick(w, w.replicas...).name))
 	g.edge = edge.New(edge.Config{Random: func(b []byte) {
 		for i := range b {
 			b[i] = byte(w.random.Uint32())

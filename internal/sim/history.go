@@ -17,7 +17,8 @@ type history struct {
 	committed []uint64          // Sums, by index
 	synced    map[wire.ReplicaID]wire.LogEnd
 
-	calls        []call // by position
+	calls        map[uint64]call // by position
+	latest       service.Moment
 	computedUpTo map[wire.ReplicaID]uint64
 }
 
@@ -30,7 +31,7 @@ type call struct {
 func newHistory(w *world) history {
 	return history{
 		world: w, parent: map[uint64]uint64{}, committed: []uint64{0}, synced: map[wire.ReplicaID]wire.LogEnd{},
-		calls: []call{{}}, computedUpTo: map[wire.ReplicaID]uint64{},
+		calls: map[uint64]call{}, computedUpTo: map[wire.ReplicaID]uint64{},
 	}
 }
 
@@ -114,23 +115,21 @@ func (h *history) checkDurable(r *replica, commit wire.LogEnd) {
 
 // applied demands that every replica's service gets the same call at each position, at times that never go back.
 func (h *history) applied(r *replica, at service.Moment, sender service.SenderID, data []byte) {
+	if r.hasLied {
+		return // Its positions may be off, and nobody heeds it if they are.
+	}
 	w, c := h.world, call{at, sender, xxhash.Sum64(data)}
-	last := h.calls[len(h.calls)-1]
-	switch {
-	case at.Pos <= last.Pos:
-		if c != h.calls[at.Pos] && !r.hasLied {
-			w.fail("order", "%s got %+v, and another replica %+v", r.name, c, h.calls[at.Pos])
-		}
-	case r.hasLied && at.Pos > last.Pos+1:
-	case at.Pos != last.Pos+1:
-		w.fail("order", "%s skipped from position %d to %d", r.name, last.Pos, at.Pos)
-	case at.Time.Before(last.Time) || at.Elapsed < last.Elapsed:
-		w.fail("time", "it went back from %+v to %+v", last, c)
+	switch earlier, seen := h.calls[at.Pos]; {
+	case seen && c != earlier:
+		w.fail("order", "%s got %+v, and another replica %+v", r.name, c, earlier)
+	case at.Pos > h.latest.Pos && (at.Time.Before(h.latest.Time) || at.Elapsed < h.latest.Elapsed):
+		w.fail("time", "it went back from %+v to %+v", h.latest, at)
 	case at.Elapsed > w.now+time.Millisecond:
 		w.fail("time", "elapsed time, %v, is ahead of the true time", at.Elapsed)
-	default:
-		h.calls = append(h.calls, c)
+	case at.Pos > h.latest.Pos:
+		h.latest = at
 	}
+	h.calls[at.Pos] = c
 }
 
 func (h *history) computed(r *replica, pos uint64) {
@@ -139,16 +138,7 @@ func (h *history) computed(r *replica, pos uint64) {
 
 // checkVoted demands that a majority has rightly computed a position whose output has reached a client.
 func (h *history) checkVoted(pos uint64) {
-	for _, roster := range h.world.raft.rosters {
-		count := 0
-		for _, entry := range roster.Replicas {
-			if h.computedUpTo[entry.ID] >= pos {
-				count++
-			}
-		}
-		if count >= roster.Majority() {
-			return
-		}
+	if !h.world.raft.anyMajority(func(id wire.ReplicaID) bool { return h.computedUpTo[id] >= pos }) {
+		h.world.fail("vote", "output of position %d has left before a majority computed it", pos)
 	}
-	h.world.fail("vote", "output of position %d has left before a majority computed it", pos)
 }

@@ -4,14 +4,17 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/sender"
 	"github.com/groupserver/groupserver/internal/timing"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // host is a machine with one process. It implements link.Network for that process.
 type host struct {
-	world *world
-	name  string
-	addr  netip.AddrPort
+	world   *world
+	name    string
+	addr    netip.AddrPort
+	machine *host // whose links it uses: itself, unless it is a second socket of another
 
 	life      int // counts starts and deaths, so that the events of an earlier process are void
 	up        bool
@@ -95,6 +98,15 @@ func (h *host) arrive(d datagram) {
 			h.receive(batch)
 		})
 	}
+}
+
+func (h *host) newSender(home string) *sender.Sender {
+	w := h.world
+	cfg := sender.Config{Nonce: wire.Nonce(w.random.Uint64()), Home: home, Network: h, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk}
+	for _, entry := range w.raft.latest().Replicas {
+		cfg.Peers = append(cfg.Peers, entry.Name)
+	}
+	return sender.New(cfg)
 }
 
 // Queue implements link.Network.

@@ -121,5 +121,5 @@ func (l *ledger) lacking() string {
 			return fmt.Sprintf("%s has read %d of the %d events of %s", a.name, a.readUpTo, a.reads.sent, a.reads.name)
 		}
 	}
-	return ""
+	return l.world.calls.lacking()
 }

@@ -32,7 +32,8 @@ type path struct{ from, to *host }
 
 type network struct {
 	world   *world
-	hosts   []*host
+	hosts   []*host // machines
+	sockets []*host
 	nextIP  uint8
 	delay   time.Duration
 	cut     map[path]bool
@@ -43,8 +44,15 @@ type network struct {
 }
 
 func (n *network) addHost(name string) *host {
-	h := &host{world: n.world, name: name, addr: n.newAddr(), timerAt: timing.Never}
+	h := n.addSocket(&host{name: name})
+	h.machine = h
 	n.hosts = append(n.hosts, h)
+	return h
+}
+
+func (n *network) addSocket(machine *host) *host {
+	h := &host{world: n.world, name: machine.name, addr: n.newAddr(), machine: machine, timerAt: timing.Never}
+	n.sockets = append(n.sockets, h)
 	return h
 }
 
@@ -78,13 +86,13 @@ func (n *network) send(from *host, to netip.AddrPort, data []byte) {
 				n.carry(from, r.host, d)
 			}
 		}
-	} else if i := slices.IndexFunc(n.hosts, func(h *host) bool { return h.addr == to }); i >= 0 {
-		n.carry(from, n.hosts[i], d)
+	} else if i := slices.IndexFunc(n.sockets, func(h *host) bool { return h.addr == to }); i >= 0 {
+		n.carry(from, n.sockets[i], d)
 	}
 }
 
-func (n *network) carry(from, to *host, d datagram) {
-	w := n.world
+func (n *network) carry(source, target *host, d datagram) {
+	w, from, to := n.world, source.machine, target.machine
 	if n.cut[path{from, to}] || w.chance(n.loss) {
 		return
 	}
@@ -100,9 +108,9 @@ func (n *network) carry(from, to *host, d datagram) {
 	if w.chance(n.reorder) {
 		delay += w.upTo(pick(w, time.Millisecond, time.Millisecond, 10*time.Millisecond, 300*time.Millisecond))
 	}
-	w.after(delay, func() { to.arrive(d) })
+	w.after(delay, func() { target.arrive(d) })
 	if w.chance(n.double) {
-		w.after(delay+w.upTo(pick(w, time.Millisecond, 50*time.Millisecond, 3*time.Second)), func() { to.arrive(d) })
+		w.after(delay+w.upTo(pick(w, time.Millisecond, 50*time.Millisecond, 3*time.Second)), func() { target.arrive(d) })
 	}
 }
 

@@ -65,13 +65,25 @@ func (f *raft) change(replicas []wire.Replica) bool {
 		return view != nil && f.latest().HasMajority(view.Members) && (len(replicas) == 2 || next.HasMajority(view.Members))
 	})
 	// A lone replica has nobody to outvote it.
-	liars := slices.ContainsFunc(f.world.replicas, func(r *replica) bool { return r.hasLied || r.lie != honest })
+	liars := f.world.anyLiar() || f.world.calls.poisoned
 	if !allowed || len(replicas) < 1 || len(replicas) == 1 && liars || len(replicas) > wire.MaxReplicas || !f.survives(next, nil) {
 		return false
 	}
 	f.world.note("roster %v", next)
 	f.rosters = append(f.rosters, next)
 	return true
+}
+
+// anyMajority reports whether the identities that pass a test are a majority of some roster.
+func (f *raft) anyMajority(passes func(wire.ReplicaID) bool) bool {
+	return slices.ContainsFunc(f.rosters, func(roster wire.Roster) bool {
+		return roster.HasMajority(slices.DeleteFunc(slices.Clone(roster.Replicas), func(e wire.Replica) bool { return !passes(e.ID) }))
+	})
+}
+
+// canOutvote reports whether every roster has had somebody to contradict a wrong replica.
+func (f *raft) canOutvote() bool {
+	return !slices.ContainsFunc(f.rosters, func(roster wire.Roster) bool { return len(roster.Replicas) < 2 })
 }
 
 // survives reports whether a majority of a roster is intact, even without one more victim.

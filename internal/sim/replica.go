@@ -28,6 +28,7 @@ type replica struct {
 
 	dir     *datadir.Dir
 	member  *member.Member // nil between lives
+	juror   *juror
 	running []*job
 	rosters int // how many of raft's rosters this identity has learnt
 
@@ -37,6 +38,7 @@ type replica struct {
 	serviceHung bool
 	unresolved  bool // its name has no address
 	rotten      bool // bits were flipped, which may yet cost it its identity
+	guestLie    lie
 	lie         lie
 	hasLied     bool
 }
@@ -48,7 +50,7 @@ type job struct {
 
 func (w *world) addReplica() *replica {
 	r := &replica{host: w.net.addHost(string(rune('a' + len(w.replicas)))), disk: memdisk.New(), syncTime: w.syncTime}
-	r.receive = r.onDatagrams
+	r.receive, r.juror = r.onDatagrams, newJuror(r)
 	w.replicas = append(w.replicas, r)
 	if err := r.openDir(new(member.Memory)); err != nil {
 		w.fail("setup", "%v", err)
@@ -111,8 +113,13 @@ func (r *replica) bootMember(memory member.Memory) (err error) {
 		r.endLife(&member.Exit{Wait: 50 * time.Millisecond, Memory: memory})
 		return nil
 	}
+	var guests []string
+	if w.guest {
+		guests = []string{guestName}
+	}
 	r.member, err = member.Boot(member.Config{
-		Name: r.name, Group: simulatedGroup, Rosters: w.raft.rosters[:r.rosters], FS: r.disk, Dir: r.dir,
+		Guests: guests,
+		Name:   r.name, Group: simulatedGroup, Rosters: w.raft.rosters[:r.rosters], FS: r.disk, Dir: r.dir,
 		Service: &watchedHub{Hub: hub.New(disk.Sub(r.disk, snapshot.FilesDir), w.hub), replica: r},
 		Network: r.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk,
 		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Logger: slog.New(logHandler{w, r.name}), Options: w.member,
@@ -120,12 +127,19 @@ func (r *replica) bootMember(memory member.Memory) (err error) {
 	if err == nil {
 		w.rules.booted(r)
 		w.history.noteSynced(r)
+		if w.guest {
+			r.juror.start()
+		}
 		r.advance()
 	}
 	return err
 }
 
 func (r *replica) endLife(exit *member.Exit) {
+	if r.juror.up {
+		r.juror.sender.Leave(r.juror.now())
+		r.juror.die()
+	}
 	if r.member != nil {
 		_ = r.member.Close() // As in grep, what fails now is found at the next boot.
 	}
@@ -174,6 +188,9 @@ func (r *replica) schedule(j *job, delay time.Duration, onLog bool) {
 			r.after(10*time.Millisecond, run)
 			return
 		}
+		if r.lie == spoiltMemory && !onLog {
+			r.spoilRememberedOutput()
+		}
 		j.Run()
 		if j.ran = true; onLog {
 			r.world.history.noteSynced(r)
@@ -200,6 +217,7 @@ func (r *replica) kill(power bool) {
 		}
 	}
 	r.die()
+	r.juror.die()
 	r.member, r.dir, r.running = nil, nil, nil
 	// Damage to the very last write during a power loss is not covered.
 	if power && !r.rotten {
@@ -207,6 +225,16 @@ func (r *replica) kill(power bool) {
 	} else {
 		r.disk.Crash()
 	}
+}
+
+func (r *replica) pause() {
+	r.host.pause()
+	r.juror.pause()
+}
+
+func (r *replica) resume() {
+	r.host.resume()
+	r.juror.resume()
 }
 
 // terminate is SIGTERM.

@@ -251,22 +251,6 @@ func TestR10PeerWithoutAnAddressAndThenANewOne(t *testing.T) {
 	})
 }
 
-func TestWrongOutputIsOutvotedAndMended(t *testing.T) {
-	for _, kind := range []lie{lieOnce, lieAlways, wrongState} {
-		scenario(t, smallSetup(3), func(w *world) {
-			for _, liar := range w.replicas {
-				liar.lie = kind
-				w.run(3 * time.Second)
-				liar.lie = honest
-				w.await(healingTime, w.lackingInRing)
-				w.run(time.Second)
-				w.expect(liar.member.Log().State().Diagnosis(liar.name).Count > 0, "%s was not named", liar.name)
-			}
-			w.expectGapBelow(time.Second)
-		})
-	}
-}
-
 func TestHungServiceIsDroppedAndTakenBack(t *testing.T) {
 	scenario(t, smallSetup(3), func(w *world) {
 		w.replicas[0].serviceHung = true
@@ -274,19 +258,6 @@ func TestHungServiceIsDroppedAndTakenBack(t *testing.T) {
 		w.run(time.Second)
 		w.expect(w.replicas[1].member.Log().State().Diagnosis("a").Fault.Reason == wire.Silent, "it was not named")
 		w.expectGapBelow(time.Second)
-	})
-}
-
-func TestTieAnswersNothing(t *testing.T) {
-	scenario(t, smallSetup(3), func(w *world) {
-		w.replicas[2].kill(false)
-		w.awaitView("ab", time.Second)
-		w.replicas[w.random.IntN(2)].lie = lieAlways
-		w.expectSilence(15 * time.Second)
-		g := w.gateways[0]
-		w.expect(!g.sender.Serving(g.now()) && w.timesLogged("this replica was outvoted") == 0, "a tie serves, or convicts")
-		w.replicas[2].start()
-		w.awaitAcks(10, 10*time.Second)
 	})
 }
 

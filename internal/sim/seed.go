@@ -59,6 +59,7 @@ func drawSetup(seed uint64) setup {
 	w := &world{random: rand.New(rand.NewPCG(seed, 2))}
 	s := smallSetup(pick(w, 1, 2, 3, 3, 3, 3, 3, 4, 5, 5, 5, 7))
 	s.gateways, s.agents, s.multicast = pick(w, 1, 2, 3), pick(w, 2, 3, 4), w.chance(0.5)
+	s.guest = w.chance(0.5)
 	s.buffer, s.syncTime = pick(w, 32, 184, 4000), pick(w, 300*time.Microsecond, 2*time.Millisecond, 10*time.Millisecond)
 	s.publishEvery, s.largest = pick[time.Duration](w, 20, 80, 80, 400)*time.Millisecond, pick(w, 100, 3000, 3000, 40_000)
 	s.member.Settings.Lease = pick(w, 2*time.Second, 10*time.Second)
@@ -72,7 +73,8 @@ func (w *world) heal() {
 	w.note("all is healed")
 	w.net.heal()
 	for _, r := range w.replicas {
-		r.syncTime, r.diskHung, r.serviceHung, r.lie, r.unresolved = w.syncTime, false, false, honest, false
+		r.syncTime, r.diskHung, r.serviceHung, r.unresolved = w.syncTime, false, false, false
+		r.lie, r.guestLie = honest, honest
 		r.disk.Heal()
 		r.disk.SetCapacity(0)
 		r.resume()

@@ -2,20 +2,24 @@ package sim
 
 import (
 	"bytes"
+	"reflect"
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/stream"
 )
 
 // lie is the way in which a replica computes wrongly.
 type lie uint8
 
 const (
-	honest     lie = iota
-	lieOnce        // alters its next output
-	lieAlways      // alters all its output, after a restore too
-	wrongState     // stores its next publish altered, and answers rightly
+	honest       lie = iota
+	lieOnce          // alters its next output
+	lieAlways        // alters all its output, after a restore too
+	wrongState       // stores its next publish altered, and answers rightly
+	spoiltMemory     // the output that it remembers changes after the vote
+	crashOnce        // of a guest
 )
 
 // watchedHub is the built-in service with its calls checked, and its work spoilt on demand.
@@ -41,8 +45,28 @@ func (h *watchedHub) Apply(req service.Request, out service.Output) error {
 }
 
 func (h *watchedHub) Observe(notice service.Notice, out service.Output) error {
-	h.replica.world.history.applied(h.replica, notice.Moment, notice.Sender, []byte{byte(notice.Kind)})
-	return h.Hub.Observe(notice, lyingOutput{out, h})
+	h.replica.world.history.applied(h.replica, notice.Moment, notice.Sender, append([]byte{byte(notice.Kind)}, notice.Answer...))
+	err := h.Hub.Observe(notice, lyingOutput{out, h})
+	if !h.spoilt && err == nil {
+		h.replica.world.history.computed(h.replica, notice.Pos)
+	}
+	return err
+}
+
+// spoilRememberedOutput is a fault of memory. No interface offers one, so it reaches into the executor.
+func (r *replica) spoilRememberedOutput() {
+	senders := reflect.ValueOf(r.member).Elem().FieldByName("execution").FieldByName("executor").Elem().FieldByName("senders")
+	for each := senders.MapRange(); each.Next(); {
+		remembered := (*stream.Buffer)(each.Value().Elem().FieldByName("remembered").Addr().UnsafePointer())
+		if end := remembered.End(); remembered.Len() > 0 {
+			remembered.Slice(end-1, end)[0], r.hasLied = 0xf0+r.name[0]-'a', true
+		}
+	}
+}
+
+// anyLiar reports whether any replica has computed wrongly, or is about to.
+func (w *world) anyLiar() bool {
+	return slices.ContainsFunc(w.replicas, func(r *replica) bool { return r.hasLied || r.lie != honest || r.guestLie != honest })
 }
 
 type lyingOutput struct {

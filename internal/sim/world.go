@@ -28,6 +28,7 @@ const wallAtStart = 1_800_000_000_000
 type setup struct {
 	replicas, gateways, agents int
 	multicast                  bool
+	guest                      bool          // each replica runs a user's service, which the agents call
 	buffer                     int           // datagrams that a socket holds
 	syncTime                   time.Duration // of a healthy disk, at most
 	publishEvery               time.Duration // for each agent, on average
@@ -55,6 +56,7 @@ type world struct {
 	history history
 	rules   rules
 	ledger  ledger
+	calls   calls
 
 	logged map[string]int // how often each message was logged
 	onSend func(from *host, sent sentMessage)
@@ -63,7 +65,7 @@ type world struct {
 func newWorld(seed uint64, s setup, trace io.Writer) *world {
 	w := &world{setup: s, random: rand.New(rand.NewPCG(seed, 1)), trace: trace, logged: map[string]int{}}
 	w.net = network{world: w, delay: 200 * time.Microsecond}
-	w.history, w.rules, w.ledger = newHistory(w), newRules(w), newLedger(w)
+	w.history, w.rules, w.ledger, w.calls = newHistory(w), newRules(w), newLedger(w), newCalls(w)
 	for range s.replicas {
 		w.addReplica()
 	}

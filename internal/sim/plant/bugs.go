@@ -56,4 +56,46 @@ var bugs = []bug{
 	{"a wiped disk keeps its identity", []edit{
 		{"internal/datadir/datadir.go", "func Open(fsys disk.FS, cfg Config) (*Dir, error) {", "func Open(fsys disk.FS, cfg Config) (*Dir, error) {\ncfg.NewID = func() uint64 { return uint64(cfg.Name[0]) }"},
 	}},
+	{"output leaves before its majority", []edit{
+		{"voting/voter.go", " && v.held[decided].Index <= v.agreed", ""},
+	}},
+	{"a remembered answer is resent unvoted", []edit{
+		{"internal/executor/output.go", "o.hash.Write(out.Bytes)", "if s.sendFrom > 0 { o.hash.Write(out.Bytes) }"},
+	}},
+	{"a tie convicts", []edit{
+		{"voting/voter.go", "p.differs = index\n", "p.differs, v.outvoted = index, wire.Fault{Reason: wire.WrongOutput, Pos: v.history[index-v.first].pos}\n"},
+	}},
+	{"a tie among guests convicts", []edit{
+		{"internal/panel/session.go", "	case !unwinnable:\n", "	case t.votes > 0 && len(it.ballots) > t.votes:\nv.uphold(it, t.leader)\n	case !unwinnable:\n"},
+	}},
+	{"an unvoted snapshot is installed", []edit{
+		{"internal/executor/state.go", "s.Verdict != verdict {", "false {"},
+	}},
+	{"an answered request is voided after a power loss", []edit{
+		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
+			if c.undecided > c.first && s.sender != 0 {
+				c.item(c.undecided - 1).void = true
+				c.restartAll("")
+			}
+			s.sender, s.awaited = sender, 0
+		`},
+	}},
+	{"a program's publish is lost by a power loss", []edit{
+		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
+			if c.undecided < c.end() && s.sender != 0 && !c.item(c.undecided).check {
+				c.undecided++
+				c.restartAll("")
+			}
+			s.sender, s.awaited = sender, 0
+		`},
+	}},
+	{"a program's publish is doubled by a power loss", []edit{
+		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
+			if c.undecided > c.first && s.sender != 0 && !c.item(c.undecided-1).check && !c.item(c.undecided-1).void {
+				c.undecided--
+				c.restartAll("")
+			}
+			s.sender, s.awaited = sender, 0
+		`},
+	}},
 }
