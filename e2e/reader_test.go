@@ -53,7 +53,7 @@ func (l *ledger) readAt(ctx context.Context, url string) error {
 func askLastOffset(conn *websocket.Conn, id uint64) (answer reply, err error) {
 	const frame = `[{"op":"subscribe","id":%d,"channel":%q},{"op":"unsubscribe","id":%d,"channel":%[2]q}]`
 	err = conn.WriteMessage(websocket.TextMessage, fmt.Appendf(nil, frame, id, ledgerChannel, id+1))
-	for err == nil && answer.ID != id && answer.Op != "error" {
+	for err == nil && answer.ID != id && (answer.Op != "error" || answer.Code == outageCode) {
 		answer = reply{}
 		err = conn.ReadJSON(&answer)
 	}

@@ -3,12 +3,15 @@
 package e2e
 
 import (
+	"bytes"
 	"encoding/json"
 	"testing"
 	"time"
 
 	"github.com/gorilla/websocket"
 )
+
+const outageCode = "no_majority"
 
 // socket is a bare connection, for tests that must see each frame.
 type socket struct {
@@ -38,12 +41,17 @@ func (s socket) send(frame string) {
 	must(s.t, s.conn.WriteMessage(websocket.TextMessage, []byte(frame)))
 }
 
+// nextFrame passes over the notice of an outage, which answers no request.
 func (s socket) nextFrame() []byte {
 	s.t.Helper()
 	must(s.t, s.conn.SetReadDeadline(time.Now().Add(patience)))
-	_, frame, err := s.conn.ReadMessage()
-	must(s.t, err)
-	return frame
+	for {
+		_, frame, err := s.conn.ReadMessage()
+		must(s.t, err)
+		if !bytes.Contains(frame, []byte(`"code":"`+outageCode+`"`)) {
+			return frame
+		}
+	}
 }
 
 func (s socket) next() (got reply) {

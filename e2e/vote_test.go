@@ -30,6 +30,13 @@ func (r *replica) setLying(lying bool) {
 	r.awaitLog(fmt.Sprintf("%q lying=%v", conscienceLine, lying))
 }
 
+// awaitNamed allows for a checkpoint: output is also state, and the status has only the last diagnosis.
+func (g *group) awaitNamed(liar *replica) {
+	g.t.Helper()
+	liar.awaitLog("reason=wrong_output")
+	g.awaitStatus(&g.front, liar.name+" named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output", "wrong_state") })
+}
+
 func TestV2NoClientSeesAlteredOutput(t *testing.T) {
 	t.Parallel()
 	for _, lie := range []string{"answers", "events", "history"} {
@@ -58,7 +65,7 @@ func TestV2NoClientSeesAlteredOutput(t *testing.T) {
 					l.advance()
 				}
 				liar.awaitLog(alteredLine)
-				g.awaitStatus(&g.front, liar.name+" named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output") })
+				g.awaitNamed(liar)
 				g.expectUnaccused(g.replicas[i+1:]...)
 				liar.setLying(false)
 				g.awaitWhole()
@@ -105,6 +112,6 @@ func TestV2ATieAnswersNothing(t *testing.T) {
 		writers[i].send(fmt.Sprintf(publish, n.listen))
 		writers[i].expect(reply{Op: "ok", ID: 2, Offset: 1})
 	}
-	g.awaitStatus(&g.front, "b named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output") })
+	g.awaitNamed(liar)
 	g.expectUnaccused(honest, absent)
 }
