@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 const entryFormat = `{"writer":%d,"number":%d}`
@@ -78,16 +78,16 @@ func (b *book) answered(e entry, offset uint64) error {
 }
 
 // reader returns what checks one client's events, from the first on.
-func (b *book) reader() func(agent.Event) error {
-	var previous agent.Event
+func (b *book) reader() func(client.Event) error {
+	var previous client.Event
 	var digest uint64
-	return func(event agent.Event) error {
+	return func(event client.Event) error {
 		var e entry
-		if _, err := fmt.Sscanf(string(event.Data), entryFormat, &e.writer, &e.number); err != nil || e.String() != string(event.Data) {
-			return fmt.Errorf("nobody published %s", event.Frame)
+		if _, err := fmt.Sscanf(string(event.Data.Bytes), entryFormat, &e.writer, &e.number); err != nil || e.String() != string(event.Data.Bytes) {
+			return fmt.Errorf("nobody published %s", event)
 		}
 		if event.Offset != previous.Offset+1 || event.Pos <= previous.Pos {
-			return fmt.Errorf("%s follows %s", event.Frame, previous.Frame)
+			return fmt.Errorf("%s follows %s", event, previous)
 		}
 		previous, digest = event, line{e, event.Pos}.extend(digest)
 		return b.saw(e, event, digest)
@@ -95,7 +95,7 @@ func (b *book) reader() func(agent.Event) error {
 }
 
 // saw takes an event, and the digest of all that its reader has had.
-func (b *book) saw(e entry, event agent.Event, digest uint64) error {
+func (b *book) saw(e entry, event client.Event, digest uint64) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if event.Offset <= b.folded {
@@ -108,7 +108,7 @@ func (b *book) saw(e entry, event agent.Event, digest uint64) error {
 	if l.pos == 0 {
 		l.pos = event.Pos
 	}
-	return unless(l.pos == event.Pos, "another reader saw pos %d for %s", l.pos, event.Frame)
+	return unless(l.pos == event.Pos, "another reader saw pos %d for %s", l.pos, event)
 }
 
 // fold forgets the lines up to an offset. They must have been both answered and seen.
@@ -131,10 +131,10 @@ func (b *book) balance() (uint64, error) {
 }
 
 func TestTheBookCatchesEveryKindOfFault(t *testing.T) {
-	event := func(offset, pos uint64, data string) agent.Event {
-		return agent.Event{Offset: offset, Pos: pos, Data: []byte(data)}
+	event := func(offset, pos uint64, data string) client.Event {
+		return client.Event{Offset: offset, Pos: pos, Data: client.Data{Bytes: []byte(data)}}
 	}
-	read := func(b *book, events ...agent.Event) (err error) {
+	read := func(b *book, events ...client.Event) (err error) {
 		take := b.reader()
 		for _, event := range events {
 			err = errors.Join(err, take(event))

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 
 // largest returns a JSON string of the largest size. No two kilobytes are alike, so misplaced pieces show.
 func largest(offset uint64) []byte {
-	data := bytes.Repeat([]byte{'.'}, agent.MaxData)
+	data := bytes.Repeat([]byte{'.'}, client.MaxData)
 	for at := 1; at < len(data); at += 1 << 10 {
 		copy(data[at:], fmt.Sprintf("%d:%d", offset, at))
 	}
@@ -47,12 +47,8 @@ func bulkFrame(offset uint64) string {
 	return fmt.Sprintf(`{"op":"publish","id":%d,"channel":%q,"data":%s}`, offset, bulkChannel, largest(offset))
 }
 
-func (g *group) publish(client *agent.Client, channel string, data []byte) error {
-	ctx := patient(g.t)
-	call, err := client.Publish(ctx, channel, data)
-	if err == nil {
-		_, err = call.Wait(ctx)
-	}
+func (g *group) publish(c *client.Client, channel string, data json.RawMessage) error {
+	_, err := c.Publish(patient(g.t), client.Message{Channel: channel, Data: data})
 	return err
 }
 

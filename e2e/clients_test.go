@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/testenv"
 )
 
@@ -18,7 +18,7 @@ import (
 func subData(t *testing.T, url, channel string, count int) (data []string) {
 	t.Helper()
 	for line := range strings.Lines(cli(t, "", "sub", channel, "--after", "0", "--count", fmt.Sprint(count), "--url", url)) {
-		var event agent.Event
+		var event struct{ Data json.RawMessage }
 		must(t, json.Unmarshal([]byte(line), &event))
 		data = append(data, string(event.Data))
 	}
@@ -54,7 +54,7 @@ func testLineBreaks(t *testing.T, g *group) {
 	const indented = "{\r\n  \"text\": \"a b\"\n}"
 	cli(t, "", "pub", "indented", indented, "--url", g.front.url())
 	expectData(t, g.front.url(), "indented", `{"text":"a b"}`)
-	if got := history(t, &g.front, "indented")[0].Data; string(got) != indented {
+	if got := history(t, &g.front, "indented")[0].Data.Bytes; string(got) != indented {
 		t.Errorf("a WebSocket client got %q, not the bytes published", got)
 	}
 }
@@ -111,7 +111,7 @@ func testDeletedChannel(t *testing.T, g *group) {
 }
 
 func testStatus(t *testing.T, g *group) {
-	var status agent.Status
+	var status admin.Status
 	must(t, json.Unmarshal([]byte(cli(t, "", "status", "--json", "--wait", patience.String(), "--url", g.front.url())), &status))
 	if !status.Whole() || status.Transport != "unicast" {
 		t.Errorf("got status %+v", status)

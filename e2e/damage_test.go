@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 const firstEventSegment = "state/files/0000000001.seg"
@@ -125,7 +125,7 @@ func (target damageTarget) harmAndAwaitRepair(g *group, r *replica, h harm) {
 
 	g.serve(r)
 	r.awaitLog(target.logs)
-	g.awaitStatus(&g.front, r.name+" named and back", func(s agent.Status) bool { return s.Whole() && diagnosed(s, r, "damaged_disk") })
+	g.awaitStatus(&g.front, r.name+" named and back", func(s admin.Status) bool { return s.Whole() && diagnosed(s, r, "damaged_disk") })
 	setAside := slices.ContainsFunc(glob(t, r.dir, "damaged-*", file), func(path string) bool { return bytes.Equal(readFile(t, path), harmed) })
 	if setAside != target.costsIdentity {
 		t.Fatalf("the harmed file is set aside: %v, want %v", setAside, target.costsIdentity)

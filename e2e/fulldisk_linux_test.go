@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 // Sizes of disks, in MiB. A replica keeps 256 free. A tmpfs takes only the memory that its files do.
@@ -101,14 +101,14 @@ func (g *group) publishUntilFull(frame func(number uint64) string) (accepted uin
 }
 
 func refusedAsFull(err error) bool {
-	refusal, ok := errors.AsType[*agent.Error](err)
+	refusal, ok := errors.AsType[*client.Error](err)
 	return ok && refusal.Code == "limit_exceeded" && strings.Contains(refusal.Message, "disks are full; delete channels")
 }
 
-func (g *group) awaitAccepted(client *agent.Client) {
+func (g *group) awaitAccepted(c *client.Client) {
 	g.t.Helper()
 	await(g.t, func() error {
-		err := g.publish(client, "news", []byte("2"))
+		err := g.publish(c, "news", []byte("2"))
 		if err != nil && !refusedAsFull(err) {
 			g.t.Fatalf("a publish gave %v", err)
 		}
@@ -119,9 +119,9 @@ func (g *group) awaitAccepted(client *agent.Client) {
 func TestD4AllDisksNearlyFull(t *testing.T) {
 	t.Parallel()
 	const deleteBulk = `{"op":"channel.delete","id":1,"channel":"` + bulkChannel + `"}`
-	for name, fillAndFree := range map[string]func(*testing.T, *group, *agent.Client){
-		"until given space": func(t *testing.T, g *group, client *agent.Client) {
-			must(t, g.publish(client, bulkChannel, []byte("0")))
+	for name, fillAndFree := range map[string]func(*testing.T, *group, *client.Client){
+		"until given space": func(t *testing.T, g *group, c *client.Client) {
+			must(t, g.publish(c, bulkChannel, []byte("0")))
 			g.resizeDisks(tightDisk, g.replicas...)
 			accepted := 1 + g.publishUntilFull(func(id uint64) string {
 				return fmt.Sprintf(`{"op":"publish","id":%d,"channel":%q,"data":0}`, id, bulkChannel)
@@ -135,7 +135,7 @@ func TestD4AllDisksNearlyFull(t *testing.T) {
 			openSocket(t, &g.front).succeed(deleteBulk)
 			g.resizeDisks(roomyDisk, g.replicas...)
 		},
-		"until a channel is deleted": func(t *testing.T, g *group, _ *agent.Client) {
+		"until a channel is deleted": func(t *testing.T, g *group, _ *client.Client) {
 			g.expectBulk(&g.replicas[1].node, g.publishUntilFull(bulkFrame))
 			openSocket(t, &g.front).succeed(deleteBulk)
 		},
@@ -144,10 +144,10 @@ func TestD4AllDisksNearlyFull(t *testing.T) {
 			t.Parallel()
 			if b := newBridge(t); b != nil {
 				g := startOnDisks(b, smallDisk)
-				client := dial(t, &g.front)
-				must(t, g.publish(client, "news", []byte("1")))
-				fillAndFree(t, g, client)
-				g.awaitAccepted(client)
+				c := dial(t, &g.front)
+				must(t, g.publish(c, "news", []byte("1")))
+				fillAndFree(t, g, c)
+				g.awaitAccepted(c)
 				expectData(t, g.front.url(), "news", "1", "2")
 				g.awaitWhole()
 				g.expectUnaccused(g.replicas...)

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"log/slog"
 	"net/http"
 	"path/filepath"
 	"slices"
@@ -10,7 +11,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // network is where a group runs.
@@ -128,28 +130,43 @@ func (g *group) gateways() []*node {
 	return nodes
 }
 
-func endpoints(t *testing.T, nodes ...*node) agent.Endpoints {
-	t.Helper()
-	var urls []string
+func urlsOf(nodes []*node) (urls []string) {
 	for _, n := range nodes {
 		urls = append(urls, n.url())
 	}
-	parsed, err := agent.ParseEndpoints(urls...)
+	return urls
+}
+
+func endpoints(t *testing.T, nodes ...*node) admin.Gateways {
+	t.Helper()
+	parsed, err := admin.Parse(urlsOf(nodes)...)
 	must(t, err)
 	return parsed
 }
 
 // dial opens a session on the first of the gateways, and fails over to the others.
-func dial(t *testing.T, nodes ...*node) *agent.Client {
+func dial(t *testing.T, nodes ...*node) *client.Client {
 	t.Helper()
-	client, err := agent.Dial(patient(t), agent.Config{Endpoints: endpoints(t, nodes...)})
+	c, err := client.Dial(patient(t), client.Config{URLs: urlsOf(nodes), Logger: failOnRepeats(t)})
 	must(t, err)
-	t.Cleanup(client.Close)
-	return client
+	t.Cleanup(func() { c.Close() })
+	return c
+}
+
+// failOnRepeats keeps a client from hiding a gateway's fault: it logs an error for each repeated event that it drops.
+func failOnRepeats(t *testing.T) *slog.Logger {
+	return slog.New(slog.NewTextHandler(failingWriter{t}, &slog.HandlerOptions{Level: slog.LevelError}))
+}
+
+type failingWriter struct{ t *testing.T }
+
+func (w failingWriter) Write(line []byte) (int, error) {
+	w.t.Errorf("a client logged: %s", line)
+	return len(line), nil
 }
 
 // awaitStatus returns the first status from a gateway that accept takes.
-func (g *group) awaitStatus(n *node, wanted string, accept func(agent.Status) bool) (status agent.Status) {
+func (g *group) awaitStatus(n *node, wanted string, accept func(admin.Status) bool) (status admin.Status) {
 	g.t.Helper()
 	await(g.t, func() (err error) {
 		if status, err = endpoints(g.t, n).Status(g.t.Context()); err != nil {
@@ -164,7 +181,7 @@ func (g *group) awaitStatus(n *node, wanted string, accept func(agent.Status) bo
 func (g *group) awaitWhole() {
 	g.t.Helper()
 	for _, n := range g.gateways() {
-		g.awaitStatus(n, "all replicas active", func(s agent.Status) bool { return s.Whole() && len(s.Replicas) == len(g.replicas) })
+		g.awaitStatus(n, "all replicas active", func(s admin.Status) bool { return s.Whole() && len(s.Replicas) == len(g.replicas) })
 	}
 }
 
@@ -172,19 +189,19 @@ func (g *group) awaitWhole() {
 func (g *group) awaitOut(replicas ...*replica) {
 	g.t.Helper()
 	for _, r := range replicas {
-		g.awaitStatus(&g.front, "service without "+r.name, func(s agent.Status) bool { return s.Serving && !s.Active(r.name) })
+		g.awaitStatus(&g.front, "service without "+r.name, func(s admin.Status) bool { return s.Serving && !s.Active(r.name) })
 	}
 }
 
 // replicaIn returns what a status says of a replica, or nothing if it is not in the roster.
-func replicaIn(s agent.Status, r *replica) agent.Replica {
-	if i := slices.IndexFunc(s.Replicas, func(listed agent.Replica) bool { return listed.Name == r.name }); i >= 0 {
+func replicaIn(s admin.Status, r *replica) admin.Replica {
+	if i := slices.IndexFunc(s.Replicas, func(listed admin.Replica) bool { return listed.Name == r.name }); i >= 0 {
 		return s.Replicas[i]
 	}
-	return agent.Replica{}
+	return admin.Replica{}
 }
 
-func diagnosed(s agent.Status, r *replica, reasons ...string) bool {
+func diagnosed(s admin.Status, r *replica, reasons ...string) bool {
 	diagnosis := replicaIn(s, r).Diagnosis
 	return diagnosis != nil && slices.Contains(reasons, diagnosis.Reason)
 }
@@ -192,7 +209,7 @@ func diagnosed(s agent.Status, r *replica, reasons ...string) bool {
 // expectUnaccused lets "silent" pass, which a busy machine can earn a healthy replica.
 func (g *group) expectUnaccused(replicas ...*replica) {
 	g.t.Helper()
-	s := g.awaitStatus(&g.front, "service", func(s agent.Status) bool { return s.Serving })
+	s := g.awaitStatus(&g.front, "service", func(s admin.Status) bool { return s.Serving })
 	for _, r := range replicas {
 		if diagnosed(s, r, "wrong_output", "wrong_state", "damaged_disk") {
 			g.t.Fatalf("%s is accused, though healthy: %s", r.name, s.JSON)

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -18,8 +18,8 @@ func TestBadDatagramsAreCountedAndDropped(t *testing.T) {
 	g := startGroup(t, 3, onLoopback(localhost))
 	l := startLedger(g)
 	target := g.replicas[1]
-	dropped := func(s agent.Status) uint64 { return replicaIn(s, target).Dropped }
-	before := dropped(g.awaitStatus(&g.front, "a whole group", agent.Status.Whole))
+	dropped := func(s admin.Status) uint64 { return replicaIn(s, target).Dropped }
+	before := dropped(g.awaitStatus(&g.front, "a whole group", admin.Status.Whole))
 
 	foreign := wire.Encode(nil, wire.Header{Group: 1, From: 1}, &wire.Data{Sender: 1, Bytes: []byte("from another group")})
 	datagrams := [][]byte{{0}, []byte("not a datagram of ours"), bytes.Repeat([]byte{0xff}, wire.MaxEncoded), foreign[:len(foreign)-1], foreign}
@@ -31,7 +31,7 @@ func TestBadDatagramsAreCountedAndDropped(t *testing.T) {
 		must(t, err)
 	}
 
-	g.awaitStatus(&g.front, "each bad datagram counted", func(s agent.Status) bool { return dropped(s) >= before+uint64(len(datagrams)) })
+	g.awaitStatus(&g.front, "each bad datagram counted", func(s admin.Status) bool { return dropped(s) >= before+uint64(len(datagrams)) })
 	l.advance()
 	l.verify()
 }

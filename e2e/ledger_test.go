@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"sync"
@@ -11,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 const (
@@ -51,12 +52,12 @@ func startLedgerOn(g *group, routes [][]*node) *ledger {
 	l := &ledger{t: g.t, group: g, book: newBook(), timeline: newTimeline(), stop: make(chan struct{})}
 	for i, nodes := range routes {
 		r, writer, follower := &route{}, dial(g.t, nodes...), dial(g.t, nodes...)
-		_, err := follower.Subscribe(patient(g.t), ledgerChannel, new(uint64(0)))
+		events, err := follower.Subscribe(patient(g.t), client.Selection{Channel: ledgerChannel, After: new(uint64(0))})
 		must(g.t, err)
 		l.routes = append(l.routes, r)
 		l.writing.Add(1)
 		window := make(chan publish, writerWindow)
-		l.spawn(fmt.Sprint("follower ", i), func(ctx context.Context) error { return l.follow(ctx, follower, r) })
+		l.spawn(fmt.Sprint("follower ", i), func(ctx context.Context) error { return l.follow(ctx, events, r) })
 		l.spawn(fmt.Sprint("writer ", i), func(ctx context.Context) error { return l.write(ctx, writer, uint32(i), r, window) })
 		l.spawn(fmt.Sprint("writer ", i), func(ctx context.Context) error { return l.collect(ctx, r, window) })
 	}
@@ -87,15 +88,15 @@ func (l *ledger) rest(d time.Duration) bool {
 
 type publish struct {
 	entry     entry
-	call      *agent.Call
+	call      *client.Pending
 	operation *operation
 }
 
-func (l *ledger) write(ctx context.Context, client *agent.Client, id uint32, r *route, window chan<- publish) (err error) {
+func (l *ledger) write(ctx context.Context, c *client.Client, id uint32, r *route, window chan<- publish) (err error) {
 	defer close(window)
 	for l.rest(writerPace) {
 		p := publish{entry: entry{id, uint32(r.sent.Add(1))}, operation: l.timeline.begin(publishing)}
-		if p.call, err = client.Publish(ctx, ledgerChannel, []byte(p.entry.String())); err != nil {
+		if p.call, err = c.PublishAsync(ctx, client.Message{Channel: ledgerChannel, Data: json.RawMessage(p.entry.String())}); err != nil {
 			return err
 		}
 		select {
@@ -109,12 +110,12 @@ func (l *ledger) write(ctx context.Context, client *agent.Client, id uint32, r *
 func (l *ledger) collect(ctx context.Context, r *route, window <-chan publish) error {
 	defer l.writing.Add(-1)
 	for p := range window {
-		offset, err := p.call.Wait(ctx)
+		receipt, err := p.call.Wait(ctx)
 		if err != nil {
 			return err
 		}
-		l.timeline.end(p.operation, offset)
-		if err := l.book.answered(p.entry, offset); err != nil {
+		l.timeline.end(p.operation, receipt.Offset)
+		if err := l.book.answered(p.entry, receipt.Offset); err != nil {
 			return err
 		}
 		r.answered.Add(1)
@@ -122,10 +123,10 @@ func (l *ledger) collect(ctx context.Context, r *route, window <-chan publish) e
 	return nil
 }
 
-func (l *ledger) follow(ctx context.Context, client *agent.Client, r *route) error {
+func (l *ledger) follow(ctx context.Context, events *client.Subscription, r *route) error {
 	check := l.book.reader()
 	for {
-		event, err := client.Next(ctx)
+		event, err := events.Next(ctx)
 		if err == nil {
 			err = check(event)
 		}

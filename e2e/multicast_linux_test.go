@@ -2,16 +2,15 @@ package e2e
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 func (g *group) awaitMulticast() {
 	g.t.Helper()
 	for _, n := range g.gateways() {
-		g.awaitStatus(n, "multicast", func(s agent.Status) bool { return s.Transport == "multicast" })
+		g.awaitStatus(n, "multicast", func(s admin.Status) bool { return s.Transport == "multicast" })
 	}
 }
 
@@ -67,13 +66,10 @@ func TestUnicastSendsACopyToEachReplica(t *testing.T) {
 func measureCopies(b *bridge, g *group) (tokens, requests float64) {
 	const publishes, size = 200, 3000 // Several datagrams each, so that batched sends are counted too.
 	t := g.t
-	client, ctx := dial(t, &g.front), patient(t)
+	c := dial(t, &g.front)
 	seen := b.capture(func() {
 		for range publishes {
-			call, err := client.Publish(ctx, "counted", []byte(strings.Repeat("x", size)))
-			must(t, err)
-			_, err = call.Wait(ctx)
-			must(t, err)
+			must(t, g.publish(c, "counted", payload(size)))
 		}
 	})
 	// Half will do, since a capture may drop packets.

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 func TestR6MulticastStopsAndReturns(t *testing.T) {
@@ -34,7 +34,7 @@ func TestR6MulticastStopsAndReturns(t *testing.T) {
 				r.host.drop(t, "ip daddr "+multicastIP)
 			}
 			for _, n := range g.gateways() {
-				g.awaitStatus(n, "a whole group on unicast, and the reason", func(s agent.Status) bool {
+				g.awaitStatus(n, "a whole group on unicast, and the reason", func(s admin.Status) bool {
 					return s.Whole() && strings.HasPrefix(s.Transport, "unicast (multicast ")
 				})
 			}
@@ -130,8 +130,8 @@ func TestR9TwoGroupsShareAMulticastAddress(t *testing.T) {
 		g.serve(g.replicas[0])
 		g.awaitWhole()
 		g.awaitMulticast()
-		g.awaitStatus(&g.front, "the other group heard and dropped", func(s agent.Status) bool {
-			return !slices.ContainsFunc(s.Replicas, func(r agent.Replica) bool { return r.Dropped == 0 })
+		g.awaitStatus(&g.front, "the other group heard and dropped", func(s admin.Status) bool {
+			return !slices.ContainsFunc(s.Replicas, func(r admin.Replica) bool { return r.Dropped == 0 })
 		})
 		l.advance()
 	}
@@ -214,7 +214,7 @@ func TestR10NamesThatResolveLateOrMove(t *testing.T) {
 	names.list(g.replicas...)
 	g.serve(c)
 	g.awaitWhole()
-	g.awaitStatus(&g.front, "c at its new address", func(s agent.Status) bool { return replicaIn(s, c).Addr == c.host.ip+port })
+	g.awaitStatus(&g.front, "c at its new address", func(s admin.Status) bool { return replicaIn(s, c).Addr == c.host.ip+port })
 	g.kill(a) // Now c has to count.
 	l.advance()
 	l.verify()

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 const (
@@ -23,14 +23,14 @@ func TestR3AShortPauseEvictsNobody(t *testing.T) {
 	g := startGroup(t, 3, onLoopback(localhost))
 	client := dial(t, &g.front)
 	await(t, func() error {
-		before := g.awaitStatus(&g.front, "a whole group", agent.Status.Whole)
+		before := g.awaitStatus(&g.front, "a whole group", admin.Status.Whole)
 		for _, r := range g.replicas {
 			r.signal(syscall.SIGSTOP)
 			time.Sleep(crashTimeout / 2)
 			r.signal(syscall.SIGCONT)
 			must(t, g.publish(client, "news", []byte("1")))
 		}
-		after := g.awaitStatus(&g.front, "a whole group", agent.Status.Whole)
+		after := g.awaitStatus(&g.front, "a whole group", admin.Status.Whole)
 		return unless(after.View.Epoch == before.View.Epoch, "a short pause of each replica always changes the view: %s", after.JSON)
 	})
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 const readerPace = 100 * time.Millisecond
@@ -61,19 +61,20 @@ func askLastOffset(conn *websocket.Conn, id uint64) (answer reply, err error) {
 }
 
 // readHistory passes on all that a channel holds, and returns its last offset.
-func readHistory(t *testing.T, n *node, channel string, take func(agent.Event) error) uint64 {
+func readHistory(t *testing.T, n *node, channel string, take func(client.Event) error) uint64 {
 	t.Helper()
-	client := dial(t, n)
-	defer client.Close()
+	c := dial(t, n)
+	defer c.Close()
 	ctx, giveUp := context.WithCancel(t.Context())
 	defer giveUp()
 	watchdog := time.AfterFunc(patience, giveUp)
 	defer watchdog.Stop()
-	last, err := client.Subscribe(ctx, channel, new(uint64(0)))
+	events, err := c.Subscribe(ctx, client.Selection{Channel: channel, After: new(uint64(0))})
 	must(t, err)
+	last := events.Head()
 	for i := range last {
 		watchdog.Reset(patience)
-		event, err := client.Next(ctx)
+		event, err := events.Next(ctx)
 		if err == nil {
 			err = take(event)
 		}
@@ -84,9 +85,9 @@ func readHistory(t *testing.T, n *node, channel string, take func(agent.Event) e
 	return last
 }
 
-func history(t *testing.T, n *node, channel string) (events []agent.Event) {
+func history(t *testing.T, n *node, channel string) (events []client.Event) {
 	t.Helper()
-	readHistory(t, n, channel, func(event agent.Event) error {
+	readHistory(t, n, channel, func(event client.Event) error {
 		events = append(events, event)
 		return nil
 	})

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 func (g *group) member(args ...string) []string {
@@ -107,7 +107,7 @@ func TestD5AWipedReplicaMakesNoMajorityWithAStaleOne(t *testing.T) {
 	s.send(`{"op":"ping","id":1}`)
 	s.expect(reply{Op: "error", ID: 1, Code: "timeout"})
 	for _, r := range []*replica{wiped, stale} {
-		g.awaitStatus(&r.node, "no service", func(s agent.Status) bool { return !s.Serving })
+		g.awaitStatus(&r.node, "no service", func(s admin.Status) bool { return !s.Serving })
 		if strings.Contains(r.log(), "view installed") {
 			t.Fatalf("%s has installed a view", r.name)
 		}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -13,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 var (
@@ -45,12 +46,12 @@ func (g *group) pump(count uint64, data []byte) (perSecond float64) {
 	return float64(count) / time.Since(began).Seconds()
 }
 
-func (g *group) pumpThrough(client *agent.Client, count uint64, data []byte) error {
+func (g *group) pumpThrough(c *client.Client, count uint64, data json.RawMessage) error {
 	const underWay = 1000
-	var window []*agent.Call
+	var window []*client.Pending
 	for count > 0 || len(window) > 0 {
 		for ; count > 0 && len(window) < underWay; count-- {
-			call, err := client.Publish(g.t.Context(), scaleChannel, data)
+			call, err := c.PublishAsync(g.t.Context(), client.Message{Channel: scaleChannel, Data: data})
 			if err != nil {
 				return err
 			}
@@ -93,16 +94,17 @@ func (g *group) diskUse(r *replica) int64 {
 	return total >> 20
 }
 
-// firstAfter returns the channel's last offset, and the first frame behind an offset.
-func (g *group) firstAfter(offset uint64) (last uint64, first agent.Event) {
+// firstAfter returns the channel's last offset, and the first event or gap behind an offset.
+func (g *group) firstAfter(offset uint64) (last uint64, first client.Event, gap *client.GapError) {
 	g.t.Helper()
-	client, ctx := dial(g.t, &g.front), patient(g.t)
-	defer client.Close()
-	last, err := client.Subscribe(ctx, scaleChannel, &offset)
+	c, ctx := dial(g.t, &g.front), patient(g.t)
+	defer c.Close()
+	events, err := c.Subscribe(ctx, client.Selection{Channel: scaleChannel, After: &offset})
 	must(g.t, err)
-	first, err = client.Next(ctx)
-	must(g.t, err)
-	return last, first
+	if first, err = events.Next(ctx); !errors.As(err, &gap) {
+		must(g.t, err)
+	}
+	return events.Head(), first, gap
 }
 
 func TestScale(t *testing.T) {
@@ -138,8 +140,8 @@ func TestScale(t *testing.T) {
 
 	for i := range uint64(stretches + 1) {
 		after := (*scaleEvents - 1) * i / stretches
-		if last, event := g.firstAfter(after); last != *scaleEvents || event.Offset != after+1 || !bytes.Equal(event.Data, data) {
-			t.Fatalf("behind offset %d of %d comes %s", after, last, event.Frame)
+		if last, event, _ := g.firstAfter(after); last != *scaleEvents || event.Offset != after+1 || !bytes.Equal(event.Data.Bytes, data) {
+			t.Fatalf("behind offset %d of %d comes %s", after, last, event)
 		}
 	}
 	g.reportMemory("while restarting and reading")
@@ -171,7 +173,7 @@ func TestRetention(t *testing.T) {
 			t.Errorf("that is over %d MiB", ceilingMiB)
 		}
 	}
-	if last, first := g.firstAfter(0); first.Op != "gap" || last != published<<20/eventSize {
-		t.Errorf("the channel ends at %d and starts with %.200s; want a gap, and every publish counted", last, first.Frame)
+	if last, first, gap := g.firstAfter(0); gap == nil || last != published<<20/eventSize {
+		t.Errorf("the channel ends at %d and starts with %.200s; want a gap, and every publish counted", last, first)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // startLiar starts a replica that knows one of the lies, and is honest until setLying.
@@ -34,7 +34,7 @@ func (r *replica) setLying(lying bool) {
 func (g *group) awaitNamed(liar *replica) {
 	g.t.Helper()
 	liar.awaitLog("reason=wrong_output")
-	g.awaitStatus(&g.front, liar.name+" named", func(s agent.Status) bool { return diagnosed(s, liar, "wrong_output", "wrong_state") })
+	g.awaitStatus(&g.front, liar.name+" named", func(s admin.Status) bool { return diagnosed(s, liar, "wrong_output", "wrong_state") })
 }
 
 func TestV2NoClientSeesAlteredOutput(t *testing.T) {
@@ -59,7 +59,7 @@ func TestV2NoClientSeesAlteredOutput(t *testing.T) {
 				for _, home := range []string{liar.name, ""} {
 					uncached := &replica{node: g.newNode(), name: home} // A gateway that has to ask for the history.
 					g.startLiar(uncached, lie)
-					g.awaitStatus(&uncached.node, "service", func(s agent.Status) bool { return s.Serving })
+					g.awaitStatus(&uncached.node, "service", func(s admin.Status) bool { return s.Serving })
 					l.audit(&uncached.node)
 					g.kill(uncached)
 					l.advance()

@@ -19,27 +19,55 @@ import (
 type networkFlags struct {
 	multicast string
 	iface     string
+	listenUDP string
 	insecure  bool
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.multicast, "multicast", "", "send once to the IP multicast address `GROUP:PORT`, not to each replica")
-	cmd.Flags().StringVar(&f.iface, "interface", "", "`NAME` of the network interface for --multicast")
+	cmd.Flags().StringVar(&f.listenUDP, "listen-udp", "", "hear UDP agents on `HOST:PORT`: an address of this machine, or a multicast one")
+	cmd.Flags().StringVar(&f.iface, "interface", "", "`NAME` of the network interface for multicast addresses")
 	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow addresses beyond loopback, though traffic is neither authenticated nor encrypted")
 }
 
 func (f *networkFlags) checkMulticast() error {
 	switch group, err := netip.ParseAddrPort(f.multicast); {
-	case f.multicast == "" && f.iface == "":
+	case f.multicast == "" && (f.iface == "" || isMulticast(f.listenUDP)):
 		return nil
 	case f.multicast == "":
-		return errors.New("--interface has no effect without --multicast GROUP:PORT; give both or neither")
+		return errors.New("--interface has no effect without --multicast GROUP:PORT or a multicast --listen-udp; give both or neither")
 	case err != nil || !group.Addr().IsMulticast() || group.Port() == 0:
 		return fmt.Errorf("--multicast %q is not a multicast address and port; write one like 239.255.74.1:7500", f.multicast)
 	case f.iface == "":
 		return errors.New("--multicast needs --interface NAME, the network interface to use")
 	}
 	return f.checkReach("multicast", f.multicast)
+}
+
+func (f *networkFlags) checkListenUDP() error {
+	switch group, _ := netip.ParseAddrPort(f.listenUDP); {
+	case !group.Addr().IsMulticast():
+	case f.iface == "":
+		return errors.New("--listen-udp with a multicast address needs --interface NAME, the network interface to use")
+	case group.Port() == 0:
+		return errors.New("--listen-udp with a multicast address needs a port that agents can know, not 0")
+	case f.listenUDP == f.multicast:
+		return errors.New("--listen-udp and --multicast are the same; give agents a port apart from the group's own traffic")
+	}
+	return f.checkLocal("listen-udp", f.listenUDP)
+}
+
+func isMulticast(addr string) bool {
+	parsed, _ := netip.ParseAddrPort(addr)
+	return parsed.Addr().IsMulticast()
+}
+
+// groupInterface is the interface for the group's own traffic, which may be unicast while agents multicast.
+func (f *networkFlags) groupInterface() string {
+	if f.multicast == "" {
+		return ""
+	}
+	return f.iface
 }
 
 // checkLocal vets an address to listen on. An empty one is not in use.

@@ -1,22 +1,15 @@
 package main
 
 import (
-	"fmt"
-	"time"
+	"context"
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
-type callOptions struct {
-	sessionFlags
-	agent   string
-	timeout time.Duration
-}
-
 func callCommand() *cobra.Command {
-	var o callOptions
+	var flags sessionFlags
 	cmd := &cobra.Command{
 		Use:   "call SERVICE DATA",
 		Short: "Call a replicated program",
@@ -24,30 +17,14 @@ func callCommand() *cobra.Command {
 a majority of them agree. JSON goes as it is, and other text as a JSON string.`,
 		Example: `  groupserver call counter '{"add":2}'`,
 		Args:    takes(2, 2),
-		RunE:    work(o.run),
 	}
-	o.register(cmd)
-	cmd.Flags().StringVar(&o.agent, "agent", "", "call under this `NAME`, not a generated one")
-	cmd.Flags().DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after waiting this `DURATION` for the answer; 0 never does")
+	flags.register(cmd)
+	cmd.RunE = flags.inSession(func(ctx context.Context, c *client.Client, args []string) error {
+		answer, err := c.Call(ctx, args[0], dataOf([]byte(args[1])))
+		if err != nil {
+			return err
+		}
+		return printData(cmd.OutOrStdout(), answer)
+	})
 	return cmd
-}
-
-func (o *callOptions) run(cmd *cobra.Command, args []string) error {
-	ctx, cancel := withPatience(cmd.Context(), o.timeout)
-	defer cancel()
-	config := o.config(cmd)
-	config.Agent = o.agent
-	client, err := agent.Dial(ctx, config)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	answer, err := client.CallService(ctx, args[0], []byte(args[1]))
-	if err != nil && ctx.Err() != nil {
-		return fmt.Errorf("the call may or may not take effect: %w", err)
-	}
-	if err != nil {
-		return err
-	}
-	return printLine(cmd.OutOrStdout(), answer)
 }

@@ -6,13 +6,13 @@ import (
 	"io"
 	"log/slog"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/groupserver/groupserver/internal/agent"
-	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
@@ -102,33 +102,44 @@ func (l *logLevel) logger(out io.Writer) *slog.Logger {
 	return slog.New(slog.NewTextHandler(out, &slog.HandlerOptions{Level: l.level}))
 }
 
-// clientFlags are those of every command that talks to a gateway.
-type clientFlags struct {
-	urls      []string
-	endpoints agent.Endpoints
-}
+// optionalNumber is the value of a flag for which 0 differs from not given.
+type optionalNumber struct{ value *uint64 }
 
-func (f *clientFlags) register(cmd *cobra.Command) {
-	cmd.Flags().StringSliceVar(&f.urls, "url", []string{"ws://" + dev.DefaultListen}, "the gateway's `URL`; a comma list fails over")
-	cmd.PreRunE = func(*cobra.Command, []string) (err error) {
-		if f.endpoints, err = agent.ParseEndpoints(f.urls...); err != nil {
-			return fmt.Errorf("--url: %w", err)
-		}
-		return nil
+func (n *optionalNumber) Type() string { return "number" }
+
+func (n *optionalNumber) String() string {
+	if n.value == nil {
+		return ""
 	}
+	return strconv.FormatUint(*n.value, 10)
 }
 
-// sessionFlags are those of the commands that open a session.
-type sessionFlags struct {
-	clientFlags
-	log logLevel
+func (n *optionalNumber) Set(text string) error {
+	value, err := strconv.ParseUint(text, 10, 53)
+	if err != nil {
+		return errors.New("write a whole number from 0 to 2^53 - 1")
+	}
+	n.value = &value
+	return nil
 }
 
-func (f *sessionFlags) register(cmd *cobra.Command) {
-	f.clientFlags.register(cmd)
-	f.log.register(cmd, slog.LevelInfo)
+// span is the value of a flag that takes a duration that is not negative.
+type span time.Duration
+
+func (s *span) Type() string { return "duration" }
+
+func (s *span) String() string {
+	if *s == 0 {
+		return "0"
+	}
+	return time.Duration(*s).String()
 }
 
-func (f *sessionFlags) config(cmd *cobra.Command) agent.Config {
-	return agent.Config{Endpoints: f.endpoints, Logger: f.log.logger(cmd.ErrOrStderr())}
+func (s *span) Set(text string) error {
+	d, err := time.ParseDuration(text)
+	if err != nil || d < 0 {
+		return errors.New("write a duration that is not negative, such as 500ms, 30s or 24h")
+	}
+	*s = span(d)
+	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,14 +39,15 @@ func (f *gatewayFlags) register(cmd *cobra.Command, listen string, level slog.Le
 }
 
 func (f *gatewayFlags) check() error {
-	if err := f.checkLocal("listen", f.listen); err != nil {
-		return err
-	}
-	return f.checkMulticast()
+	return cmp.Or(f.checkLocal("listen", f.listen), f.checkListenUDP(), f.checkMulticast())
 }
 
 // openListener comes first in every command, so that a port in use changes nothing on disk.
+// It returns nil without --listen.
 func (f *gatewayFlags) openListener() (net.Listener, error) {
+	if f.listen == "" {
+		return nil, nil
+	}
 	listener, err := net.Listen("tcp", f.listen)
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
@@ -59,12 +61,23 @@ func (f *gatewayFlags) openListener() (net.Listener, error) {
 // runGateway serves clients until ctx ends. home names the replica in this process, if any.
 func (f *gatewayFlags) runGateway(ctx context.Context, listener net.Listener, peers []grep.Peer, home string, logger *slog.Logger) error {
 	handler, err := gateway.New(gateway.Config{
-		Group:        grep.ClientConfig{Peers: peers, Multicast: f.multicast, Interface: f.iface, Home: home, Logger: logger},
+		Group:        grep.ClientConfig{Peers: peers, Multicast: f.multicast, Interface: f.groupInterface(), Home: home, Logger: logger},
 		AllowOrigins: f.origins,
+		ListenUDP:    f.listenUDP,
+		Interface:    f.iface,
 		Logger:       logger,
 	})
-	if err != nil {
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("%w; stop what listens there, or choose another port with --listen-udp", err)
+	} else if err != nil {
 		return err
+	}
+	if f.listenUDP != "" {
+		logger.Info("gateway listening", "url", "udp://"+handler.UDPAddr().String())
+	}
+	if listener == nil {
+		<-ctx.Done()
+		return handler.Close()
 	}
 	server := &http.Server{
 		Handler:           handler,
@@ -95,10 +108,16 @@ func gatewayCommand() *cobra.Command {
 		Short: "Run a gateway alone",
 		Long: `Run a gateway alone. It stores nothing. Its clients' sockets stay open while
 replicas come and go, and it resends their requests for them.`,
-		Example: "  groupserver gateway --peers a=127.0.0.1:7401,b=127.0.0.1:7402,c=127.0.0.1:7403 --listen 127.0.0.1:7400",
-		Args:    takes(0, 0),
+		Example: `  groupserver gateway --peers a=127.0.0.1:7401,b=127.0.0.1:7402,c=127.0.0.1:7403 --listen 127.0.0.1:7400
+
+  groupserver gateway --peers a=10.0.0.1:7401,b=10.0.0.2:7401,c=10.0.0.3:7401 --insecure \
+      --listen :7400 --listen-udp 239.255.74.2:7402 --interface eth0`,
+		Args: takes(0, 0),
 		PreRunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if err = require(cmd, "peers", "listen"); err != nil {
+			if err = require(cmd, "peers"); err != nil {
+				return err
+			}
+			if err = require(cmd, "listen"); err != nil && flags.listenUDP == "" {
 				return err
 			}
 			if peers, err = flags.parsePeers(entries); err != nil {
@@ -111,7 +130,9 @@ replicas come and go, and it resends their requests for them.`,
 			if err != nil {
 				return err
 			}
-			defer listener.Close()
+			if listener != nil {
+				defer listener.Close()
+			}
 			return flags.runGateway(cmd.Context(), listener, peers, "", flags.log.logger(cmd.ErrOrStderr()))
 		}),
 	}

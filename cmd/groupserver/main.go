@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
@@ -65,12 +65,12 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitDone
 	}
 	stderr := root.ErrOrStderr()
-	fmt.Fprintf(stderr, "groupserver: %s\n", strings.TrimSpace(err.Error()))
+	fmt.Fprintf(stderr, "groupserver: %s\n", harmlessLines(strings.TrimSpace(err.Error())))
 	if _, failed := errors.AsType[failure](err); !failed {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
 		return exitUsage
 	}
-	if errors.Is(err, agent.ErrNotListening) {
+	if errors.Is(err, client.ErrUnreachable) {
 		fmt.Fprintln(stderr, "Start a group with 'groupserver dev', or name a running gateway with --url.")
 	}
 	return exitFailed

@@ -7,7 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // parse runs a command line up to the point where the work would begin.
@@ -59,9 +60,17 @@ func TestWrongUsageNamesTheCause(t *testing.T) {
 		"pub news two words":                                 `unexpected argument "words"`,
 		"sub news --after -1":                                "--after",
 		"status --url ftp://127.0.0.1":                       "ws://HOST:PORT",
-		"member":                                             "add, remove or list",
-		"member lst":                                         `"lst"`,
-		"member add d":                                       "NAME=HOST:PORT",
+		"status --url udp://127.0.0.1:7402":                  "not served over UDP",
+		"pub news --url udp://239.255.74.2:7402":             "needs --interface",
+		"pub news --url udp://127.0.0.1":                     "udp://HOST:PORT",
+		"pub news --if-offset 0":                             "for one event",
+		"pub news 1 --lifetime -1s":                          "not negative",
+		"dev --listen-udp 127.0.0.1":                         "is not HOST:PORT",
+		"dev --listen-udp 239.255.74.2:1":                    "needs --interface",
+		"dev --listen-udp 239.255.74.2:1 --multicast 239.255.74.2:1 --interface lo": "a port apart",
+		"member":       "add, remove or list",
+		"member lst":   `"lst"`,
+		"member add d": "NAME=HOST:PORT",
 	} {
 		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, want) {
 			t.Errorf("%s: status %d, want %d and %q in:\n%s", line, status, exitUsage, want, out)
@@ -78,6 +87,9 @@ func TestAddressesBeyondLoopbackNeedInsecure(t *testing.T) {
 		serveA + "a=127.0.0.1:1 --multicast 239.255.74.1:1 --interface lo",
 		"gateway --peers a=[2001:db8::1]:1 --listen 127.0.0.1:2",
 		"dev --listen :7400",
+		"dev --listen-udp :7402",
+		"gateway --peers a=127.0.0.1:1 --listen-udp 192.0.2.1:2",
+		serveA + "a=127.0.0.1:1 --listen-udp 239.255.74.2:2 --interface lo",
 	} {
 		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, "--insecure") {
 			t.Errorf("%s: status %d, want a refusal that names --insecure:\n%s", line, status, out)
@@ -86,7 +98,7 @@ func TestAddressesBeyondLoopbackNeedInsecure(t *testing.T) {
 			t.Errorf("%s --insecure: status %d:\n%s", line, status, out)
 		}
 	}
-	if status, out := parse(t, serveA+"a=[::1]:1,b=localhost:2,c=127.0.0.2:3 --listen [::1]:4"); status != exitDone {
+	if status, out := parse(t, serveA+"a=[::1]:1,b=localhost:2,c=127.0.0.2:3 --listen [::1]:4 --listen-udp [::1]:4"); status != exitDone {
 		t.Errorf("loopback addresses gave status %d:\n%s", status, out)
 	}
 }
@@ -132,8 +144,9 @@ func TestEveryExampleParses(t *testing.T) {
 
 func TestU1SubPrintsOneLine(t *testing.T) {
 	for frame, want := range map[string]string{
-		`{"data":[1, 2]}`:                   `{"data":[1, 2]}`,
-		"{\"data\":[\r\n  \"a <b>\\n\"\n]}": `{"data":["a <b>\n"]}`,
+		`{"data":[1, 2]}`:                      `{"data":[1, 2]}`,
+		"{\"data\":[\r\n  \"a <b>\\n\"\n]}":    `{"data":["a <b>\n"]}`,
+		"{\"data\":\"é\u009b2J\u007f\u202e\"}": `{"data":"é\u009b2J\u007f\u202e"}`,
 	} {
 		var out strings.Builder
 		if err := printLine(&out, []byte(frame)); err != nil || out.String() != want+"\n" {
@@ -146,25 +159,25 @@ func TestPubStopsAtALineThatIsTooLong(t *testing.T) {
 	var sizes []int
 	queue := make(chan pending, 3)
 	input := io.MultiReader(
-		strings.NewReader(strings.Repeat("1", agent.MaxData)+"\r\n"),
-		strings.NewReader(strings.Repeat("2", 2*agent.MaxData)+"\n3\n"))
+		strings.NewReader(strings.Repeat("1", client.MaxData)+"\r\n"),
+		strings.NewReader(strings.Repeat("2", 2*client.MaxData)+"\n3\n"))
 	publishLines(t.Context(), input, func(data []byte) pending {
 		sizes = append(sizes, len(data))
 		return pending{}
 	}, queue)
-	if first, second := <-queue, <-queue; first.err != nil || second.err == nil || len(sizes) != 1 || sizes[0] != agent.MaxData {
+	if first, second := <-queue, <-queue; first.err != nil || second.err == nil || len(sizes) != 1 || sizes[0] != client.MaxData {
 		t.Errorf("published %v, with errors %v and %v", sizes, first.err, second.err)
 	}
 }
 
 func TestStatusTable(t *testing.T) {
 	var out strings.Builder
-	err := printStatus(&out, agent.Status{
+	err := printStatus(&out, admin.Status{
 		Serving: true, Transport: "unicast",
-		View: agent.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is silent"},
-		Replicas: []agent.Replica{
+		View: admin.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is silent"},
+		Replicas: []admin.Replica{
 			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2, Verified: true},
-			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &agent.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
+			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &admin.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
 			{Name: "c", Addr: "127.0.0.1:7403", State: "active"},
 		},
 	})

@@ -32,12 +32,12 @@ func memberCommand() *cobra.Command {
 
 // changeFlags are those of the commands that change the roster.
 type changeFlags struct {
-	clientFlags
+	adminFlags
 	timeout time.Duration
 }
 
 func (f *changeFlags) register(cmd *cobra.Command) {
-	f.clientFlags.register(cmd)
+	f.adminFlags.register(cmd)
 	cmd.Flags().DurationVar(&f.timeout, "timeout", time.Minute, "give up after waiting this `DURATION` for an answer; 0 never does")
 }
 
@@ -73,7 +73,7 @@ with 'serve --join' and a --peers list that has the whole group and its own entr
 		RunE: work(func(cmd *cobra.Command, _ []string) error {
 			done := fmt.Sprintf("Added %s. Put %[1]s=%s in every --peers list for its next start.", peer.Name, peer.Addr)
 			return flags.apply(cmd, done, func(ctx context.Context) error {
-				return flags.endpoints.AddMember(ctx, peer.Name, peer.Addr)
+				return flags.gateways.AddMember(ctx, peer.Name, peer.Addr)
 			})
 		}),
 	}
@@ -90,7 +90,7 @@ func memberRemoveCommand() *cobra.Command {
 		Args:    takes(1, 1),
 		RunE: work(func(cmd *cobra.Command, args []string) error {
 			return flags.apply(cmd, "Removed "+args[0]+".", func(ctx context.Context) error {
-				return flags.endpoints.RemoveMember(ctx, args[0])
+				return flags.gateways.RemoveMember(ctx, args[0])
 			})
 		}),
 	}
@@ -99,14 +99,14 @@ func memberRemoveCommand() *cobra.Command {
 }
 
 func memberListCommand() *cobra.Command {
-	var flags clientFlags
+	var flags adminFlags
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List the replicas",
 		Example: "  groupserver member list",
 		Args:    takes(0, 0),
 		RunE: work(func(cmd *cobra.Command, _ []string) error {
-			status, err := flags.endpoints.Status(cmd.Context())
+			status, err := flags.gateways.Status(cmd.Context())
 			if err != nil {
 				return err
 			}

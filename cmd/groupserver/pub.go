@@ -6,11 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 // maxUnprinted is how many lines pub reads ahead of the offsets that it has printed.
@@ -18,8 +19,9 @@ const maxUnprinted = 1024
 
 type pubOptions struct {
 	sessionFlags
-	agent   string
-	timeout time.Duration
+	key      string
+	lifetime time.Duration
+	ifOffset optionalNumber
 }
 
 func pubCommand() *cobra.Command {
@@ -32,36 +34,49 @@ JSON goes as it is, and other text as a JSON string. The exit status is 0 only o
 every event is stored.`,
 		Example: `  groupserver pub news '{"text":"hello"}'
   groupserver pub news 'plain text'
+  groupserver pub prices 17 --key apples --lifetime 1h
+  groupserver pub news hello --url udp://239.255.74.2:7402 --interface eth0
   seq 1000 | groupserver pub numbers --url ws://127.0.0.1:7400,ws://127.0.0.1:7410`,
-		Args: takes(1, 2),
+		Args: cobra.MatchAll(takes(1, 2), func(_ *cobra.Command, args []string) error {
+			if o.ifOffset.value != nil && len(args) == 1 {
+				return errors.New("--if-offset is for one event; give its DATA as an argument")
+			}
+			return nil
+		}),
 		RunE: work(o.run),
 	}
 	o.register(cmd)
-	cmd.Flags().StringVar(&o.agent, "agent", "", "publish under this `NAME`, not a generated one")
-	cmd.Flags().DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after waiting this `DURATION` for an answer; 0 never does")
+	cmd.Flags().StringVar(&o.key, "key", "", "supersede the channel's older events with this `KEY`")
+	cmd.Flags().Var((*span)(&o.lifetime), "lifetime", "keep each event for this `DURATION` at most")
+	cmd.Flags().Var(&o.ifOffset, "if-offset", "publish only if the channel's last offset is `N`")
 	return cmd
 }
 
 // pending is a publish under way, or the error that ended the input.
 type pending struct {
-	call *agent.Call
+	call *client.Pending
 	err  error
 }
 
 func (o *pubOptions) run(cmd *cobra.Command, args []string) error {
 	ctx, cancel := context.WithCancel(cmd.Context())
 	defer cancel()
-	config := o.config(cmd)
-	config.Agent = o.agent
-	dialing, cancelDial := withPatience(ctx, o.timeout)
-	defer cancelDial()
-	client, err := agent.Dial(dialing, config)
+	c, err := o.dial(ctx)
 	if err != nil {
 		return err
 	}
-	defer client.Close()
-	publish := func(data []byte) pending {
-		call, err := client.Publish(ctx, args[0], data)
+	var current atomic.Pointer[client.Client]
+	current.Store(c)
+	defer func() { current.Load().Close() }()
+	publish := func(text []byte) pending {
+		if errors.Is(current.Load().Err(), client.ErrExpired) { // The input may be idle for longer than a session lasts.
+			renewed, err := o.dial(ctx)
+			if err != nil {
+				return pending{err: err}
+			}
+			current.Store(renewed)
+		}
+		call, err := current.Load().PublishAsync(ctx, o.message(args[0], text))
 		return pending{call, err}
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
@@ -87,14 +102,14 @@ func publishLines(ctx context.Context, input io.Reader, publish func([]byte) pen
 		}
 	}
 	lines := bufio.NewScanner(input)
-	lines.Buffer(nil, agent.MaxData+len("\r\n"))
+	lines.Buffer(nil, client.MaxData+len("\r\n"))
 	for lines.Scan() {
 		if !put(publish(lines.Bytes())) {
 			return
 		}
 	}
 	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-		put(pending{err: fmt.Errorf("it is over the limit of %d bytes; split it", agent.MaxData)})
+		put(pending{err: fmt.Errorf("it is over the limit of %d bytes; split it", client.MaxData)})
 	} else if err != nil {
 		put(pending{err: err})
 	}
@@ -135,22 +150,14 @@ func (o *pubOptions) printOffset(ctx context.Context, out *bufio.Writer, p pendi
 		ctx, cancel = withPatience(ctx, o.timeout)
 		defer cancel()
 	}
-	offset, err := p.call.Wait(ctx)
-	if err != nil && ctx.Err() != nil {
-		return fmt.Errorf("the event may or may not be published: %w", err)
-	}
+	receipt, err := p.call.Wait(ctx)
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintln(out, offset)
+	_, err = fmt.Fprintln(out, receipt.Offset)
 	return err
 }
 
-// withPatience applies --timeout to one wait for the group.
-func withPatience(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
-	if timeout <= 0 {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeoutCause(ctx, timeout,
-		fmt.Errorf("timeout: no answer in %v; 'groupserver status' shows whether a majority is up", timeout))
+func (o *pubOptions) message(channel string, text []byte) client.Message {
+	return client.Message{Channel: channel, Data: dataOf(text), Key: o.key, TTL: o.lifetime, IfOffset: o.ifOffset.value}
 }

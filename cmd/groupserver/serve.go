@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -72,17 +71,17 @@ func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
 	if o.replica.Services, err = o.services.parse(); err != nil {
 		return err
 	}
-	o.replica.Multicast, o.replica.Interface = o.multicast, o.iface
+	o.replica.Multicast, o.replica.Interface = o.multicast, o.groupInterface()
 	o.replica.Logger = o.log.logger(cmd.ErrOrStderr())
 	return o.check()
 }
 
-func (o *serveOptions) run(cmd *cobra.Command, _ []string) (err error) {
-	var listener net.Listener
-	if o.listen != "" {
-		if listener, err = o.openListener(); err != nil {
-			return err
-		}
+func (o *serveOptions) run(cmd *cobra.Command, _ []string) error {
+	listener, err := o.openListener()
+	if err != nil {
+		return err
+	}
+	if listener != nil {
 		defer listener.Close()
 	}
 	replica, err := server.Start(o.replica)
@@ -102,7 +101,7 @@ func (o *serveOptions) run(cmd *cobra.Command, _ []string) (err error) {
 			stop()
 		}()
 	}
-	if listener == nil {
+	if listener == nil && o.listenUDP == "" {
 		<-ctx.Done()
 	} else {
 		// The gateway goes first, while its replica can still help to order its leaving.

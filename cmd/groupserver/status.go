@@ -12,13 +12,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 const statusPoll = 50 * time.Millisecond
 
 type statusOptions struct {
-	clientFlags
+	adminFlags
 	json bool
 	wait time.Duration
 }
@@ -56,10 +56,10 @@ func (o *statusOptions) run(cmd *cobra.Command, _ []string) error {
 	return err
 }
 
-func (o *statusOptions) fetch(ctx context.Context) (agent.Status, error) {
+func (o *statusOptions) fetch(ctx context.Context) (admin.Status, error) {
 	deadline := time.Now().Add(o.wait)
 	for {
-		status, err := o.endpoints.Status(ctx)
+		status, err := o.gateways.Status(ctx)
 		if status.Whole() || !time.Now().Before(deadline) {
 			return status, err
 		}
@@ -71,7 +71,7 @@ func (o *statusOptions) fetch(ctx context.Context) (agent.Status, error) {
 	}
 }
 
-func printStatus(out io.Writer, status agent.Status) error {
+func printStatus(out io.Writer, status admin.Status) error {
 	table := newTable(out)
 	fmt.Fprintf(table, "Serving:\t%s\n", describeService(status))
 	fmt.Fprintf(table, "View:\t%s\n", describeView(status.View))
@@ -86,7 +86,7 @@ func printStatus(out io.Writer, status agent.Status) error {
 
 func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
 
-func describeService(status agent.Status) string {
+func describeService(status admin.Status) string {
 	if !status.Serving {
 		return "no: this gateway hears no working majority, and what follows may be out of date"
 	}
@@ -99,7 +99,7 @@ func describeService(status agent.Status) string {
 	return fmt.Sprintf("yes, with %d of %d replicas active", active, len(status.Replicas))
 }
 
-func describeView(view agent.View) string {
+func describeView(view admin.View) string {
 	if len(view.Members) == 0 {
 		return "none yet"
 	}
@@ -110,14 +110,14 @@ func describeView(view agent.View) string {
 	return text
 }
 
-func describeData(r agent.Replica) string {
+func describeData(r admin.Replica) string {
 	if r.Verified {
 		return "verified"
 	}
 	return "unverified"
 }
 
-func describeDiagnosis(d *agent.Diagnosis) string {
+func describeDiagnosis(d *admin.Diagnosis) string {
 	if d == nil {
 		return "-"
 	}

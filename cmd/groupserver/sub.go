@@ -1,82 +1,87 @@
 package main
 
 import (
-	"bytes"
-	"encoding/json"
+	"context"
+	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/client"
 )
 
 type subOptions struct {
 	sessionFlags
-	after uint64
-	count uint64
+	after          optionalNumber
+	count, printed uint64
 }
 
 func subCommand() *cobra.Command {
 	var o subOptions
 	cmd := &cobra.Command{
 		Use:   "sub CHANNEL",
-		Short: "Print a channel's events, one a line",
-		Long: `Print a channel's events as JSON, one a line. After a lost connection it
-carries on behind the last event printed, so none is skipped or repeated.`,
+		Short: "Print the events of a channel or a pattern, one a line",
+		Long: `Print a channel's events as JSON, one a line. In a pattern, * stands for one part
+of a name and > for the rest. After a lost connection sub carries on behind the last
+event printed, so none is skipped or repeated.`,
 		Example: `  groupserver sub news
-  groupserver sub news --after 0 --count 10 | jq .data`,
+  groupserver sub news --after 0 --count 10 | jq .data
+  groupserver sub 'sensors.*.heat'
+  groupserver sub '$agent.alice' --agent alice`,
 		Args: takes(1, 1),
-		RunE: work(func(cmd *cobra.Command, args []string) error {
-			if err := o.run(cmd, args[0]); cmd.Context().Err() == nil {
-				return err
-			}
-			return nil // A signal is the usual way for sub to end.
-		}),
+		RunE: work(o.run),
 	}
 	o.register(cmd)
-	cmd.Flags().Uint64Var(&o.after, "after", 0, "start behind offset `N`, not with the next event; 0 gives the whole history")
+	cmd.Flags().Var(&o.after, "after", "start behind offset `N`, or for a pattern behind that pos; 0 gives the whole history")
 	cmd.Flags().Uint64Var(&o.count, "count", 0, "exit after `N` events")
 	return cmd
 }
 
-func (o *subOptions) run(cmd *cobra.Command, channel string) error {
-	ctx := cmd.Context()
-	client, err := agent.Dial(ctx, o.config(cmd))
+func (o *subOptions) run(cmd *cobra.Command, args []string) (err error) {
+	rest := client.Selection{Channel: args[0], After: o.after.value}
+	// A reader needs nothing of its session, so it outlasts one that expires while it is away.
+	for again := true; again; again = errors.Is(err, client.ErrExpired) {
+		err = o.follow(cmd.Context(), cmd.OutOrStdout(), &rest)
+	}
+	if cmd.Context().Err() != nil {
+		return nil // A signal is the usual way for sub to end.
+	}
+	return err
+}
+
+// follow prints events for as long as one session lasts, and leaves in rest what it has not printed.
+func (o *subOptions) follow(ctx context.Context, out io.Writer, rest *client.Selection) error {
+	c, err := o.dial(ctx)
 	if err != nil {
 		return err
 	}
-	defer client.Close()
-	var after *uint64
-	if cmd.Flags().Changed("after") {
-		after = &o.after
-	}
-	if _, err := client.Subscribe(ctx, channel, after); err != nil {
+	defer c.Close()
+	subscribing, cancel := withPatience(ctx, o.timeout)
+	defer cancel()
+	events, err := c.Subscribe(subscribing, *rest)
+	if err != nil {
 		return err
 	}
-	for printed := uint64(0); o.count == 0 || printed < o.count; {
-		event, err := client.Next(ctx)
-		if err != nil {
-			return err
-		}
-		if err := printLine(cmd.OutOrStdout(), event.Frame); err != nil {
-			return err
-		}
-		if event.Op == "event" {
-			printed++
-		}
+	defer func() { *rest = events.Remaining() }()
+	for err == nil && (o.count == 0 || o.printed < o.count) {
+		err = o.printNext(ctx, out, events)
 	}
-	return nil
+	return err
 }
 
-// printLine leaves a frame as it is, unless its data was published with line breaks between the tokens.
-func printLine(out io.Writer, frame []byte) error {
-	var line bytes.Buffer
-	if !bytes.ContainsAny(frame, "\r\n") {
-		line.Write(frame)
-	} else if err := json.Compact(&line, frame); err != nil {
+func (o *subOptions) printNext(ctx context.Context, out io.Writer, events *client.Subscription) error {
+	event, err := events.Next(ctx)
+	if gap, ok := errors.AsType[*client.GapError](err); ok {
+		return printJSON(out, struct {
+			Op      string `json:"op"`
+			Channel string `json:"channel"`
+			First   uint64 `json:"first"`
+			Last    uint64 `json:"last"`
+		}{"gap", gap.Channel, gap.First, gap.Last})
+	}
+	if err != nil {
 		return err
 	}
-	line.WriteByte('\n')
-	_, err := line.WriteTo(out)
-	return err
+	o.printed++
+	return printLine(out, []byte(event.String()))
 }

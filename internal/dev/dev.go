@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -126,7 +126,7 @@ func (g *Group) Close() (err error) {
 // gateway at the given address sees them. It fails if the group cannot start.
 func (g *Group) Run(ctx context.Context, gateway *net.TCPAddr) error {
 	url := gatewayURL(gateway)
-	endpoints, err := agent.ParseEndpoints(url)
+	endpoints, err := admin.Parse(url)
 	if err != nil {
 		return err
 	}
@@ -158,7 +158,7 @@ func (g *Group) Run(ctx context.Context, gateway *net.TCPAddr) error {
 }
 
 // follow feeds the narrator until ctx ends.
-func follow(ctx context.Context, n *narrator, endpoints agent.Endpoints, changes <-chan change) error {
+func follow(ctx context.Context, n *narrator, endpoints admin.Gateways, changes <-chan change) error {
 	for {
 		select {
 		case <-ctx.Done():

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // narrator turns the children's lives and the group's status into lines for a
@@ -67,7 +67,7 @@ func (n *narrator) onChange(now time.Time, c change) error {
 	return nil
 }
 
-func (n *narrator) onStatus(now time.Time, status agent.Status) {
+func (n *narrator) onStatus(now time.Time, status admin.Status) {
 	if !n.ready {
 		n.onStartingStatus(now, status)
 		return
@@ -91,7 +91,7 @@ func (n *narrator) onStatus(now time.Time, status agent.Status) {
 	}
 }
 
-func (n *narrator) onStartingStatus(now time.Time, status agent.Status) {
+func (n *narrator) onStartingStatus(now time.Time, status admin.Status) {
 	if status.Serving && n.firstServed.IsZero() {
 		n.firstServed = now
 	}
@@ -116,7 +116,7 @@ func (n *narrator) onStall(now time.Time) {
 	}
 }
 
-func (n *narrator) onView(now time.Time, status agent.Status) {
+func (n *narrator) onView(now time.Time, status admin.Status) {
 	view := status.View
 	n.epoch = view.Epoch
 	line := fmt.Sprintf("View %d has %s", view.Epoch, strings.Join(view.Members, ", "))
@@ -133,7 +133,7 @@ func (n *narrator) onView(now time.Time, status agent.Status) {
 	n.say("%s.", line)
 }
 
-func (n *narrator) track(now time.Time, r agent.Replica, active bool) {
+func (n *narrator) track(now time.Time, r admin.Replica, active bool) {
 	name := r.Name
 	a, absent := n.absent[name]
 	_, running := n.pids[name]

@@ -6,14 +6,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
-func view(epoch uint64, cause string, members ...string) agent.Status {
-	return agent.Status{
+func view(epoch uint64, cause string, members ...string) admin.Status {
+	return admin.Status{
 		Serving:  true,
-		View:     agent.View{Epoch: epoch, Cause: cause, Members: members},
-		Replicas: []agent.Replica{{Name: "a", State: "active"}, {Name: "b", State: "active"}, {Name: "c", State: "active"}},
+		View:     admin.View{Epoch: epoch, Cause: cause, Members: members},
+		Replicas: []admin.Replica{{Name: "a", State: "active"}, {Name: "b", State: "active"}, {Name: "c", State: "active"}},
 	}
 }
 
@@ -34,13 +34,13 @@ func TestNarratorTellsOfADeathAndAReturn(t *testing.T) {
 	n.onStatus(at(20), view(2, "c joined", "a", "b", "c"))
 	tell(1000, change{name: "b", pid: 12, ended: "signal: killed", restart: 2 * time.Second})
 	n.onStatus(at(1010), view(2, "c joined", "a", "b", "c"))
-	n.onStatus(at(1020), agent.Status{})
+	n.onStatus(at(1020), admin.Status{})
 	n.onStatus(at(1040), view(3, "b is silent", "a", "c"))
 	tell(3000, change{name: "b", pid: 14})
 	n.onStatus(at(3200), view(4, "b joined", "a", "b", "c"))
-	n.onStatus(at(5000), agent.Status{})
-	n.onStatus(at(6000), agent.Status{})
-	n.onStatus(at(7000), agent.Status{})
+	n.onStatus(at(5000), admin.Status{})
+	n.onStatus(at(6000), admin.Status{})
+	n.onStatus(at(7000), admin.Status{})
 	n.onStatus(at(8000), view(4, "b joined", "a", "b", "c"))
 
 	want := `map[a:11 b:12 c:13]
@@ -61,8 +61,8 @@ func TestNarratorTellsOfALieAndItsHealing(t *testing.T) {
 	var out strings.Builder
 	n := newNarrator(&out, func(map[string]int) string { return "ready" })
 	n.pids = map[string]int{"a": 11, "b": 12, "c": 13}
-	show := func(ms int64, status agent.Status, reason string, count uint64) {
-		status.Replicas[1].Diagnosis = &agent.Diagnosis{Reason: reason, Pos: 10 * count, Count: count}
+	show := func(ms int64, status admin.Status, reason string, count uint64) {
+		status.Replicas[1].Diagnosis = &admin.Diagnosis{Reason: reason, Pos: 10 * count, Count: count}
 		n.onStatus(at(ms), status)
 	}
 	show(0, view(1, "", "a", "b", "c"), "wrong_output", 1)

@@ -3,7 +3,7 @@ package dev
 import (
 	"time"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // findings put diagnoses in words. Silence is left out, since a view's cause tells of it.
@@ -15,7 +15,7 @@ var findings = map[string]string{
 
 // onDiagnosis tells of a diagnosis that is new. The replica may have left and returned since the
 // last status, so this comes before the view is noted.
-func (n *narrator) onDiagnosis(now time.Time, r agent.Replica) {
+func (n *narrator) onDiagnosis(now time.Time, r admin.Replica) {
 	d := r.Diagnosis
 	if d == nil || d.Count <= n.diagnoses[r.Name] {
 		return
@@ -36,7 +36,7 @@ func (n *narrator) onDiagnosis(now time.Time, r agent.Replica) {
 
 // healed reports whether an active replica is over its diagnosis. One that the
 // majority needs is repaired in its seat, so no view marks its return.
-func (n *narrator) healed(now time.Time, r agent.Replica) bool {
+func (n *narrator) healed(now time.Time, r admin.Replica) bool {
 	a := n.absent[r.Name]
 	return a.diagnosed && (n.epoch > a.epoch || r.Verified && now.Sub(a.since) >= outageGrace)
 }

@@ -1,30 +1,17 @@
-package agent
+package admin
 
 import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 )
 
-func TestParseEndpoints(t *testing.T) {
-	for text, want := range map[string]string{
-		"ws://127.0.0.1:7400":         "ws://127.0.0.1:7400/v1/ws",
-		"localhost:7400":              "ws://localhost:7400/v1/ws",
-		"http://[::1]:7400/":          "ws://[::1]:7400/v1/ws",
-		"wss://proxy.test/gs/":        "wss://proxy.test/gs/v1/ws",
-		"https://proxy.test/gs/v1/ws": "wss://proxy.test/gs/v1/ws",
-		"ftp://proxy.test":            "",
-		"ws://":                       "",
-		"ws://proxy.test:port":        "",
-	} {
-		got := ""
-		if endpoints, err := ParseEndpoints(text); err == nil {
-			got = endpoints[0].url("ws", socketPath)
-		}
-		if got != want {
-			t.Errorf("%q leads to %q, want %q", text, got, want)
-		}
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
@@ -43,18 +30,20 @@ func TestHTTPRoutesFailOverAndKeepThePrefix(t *testing.T) {
 	})
 	server := httptest.NewServer(mux)
 	defer server.Close()
-	endpoints, err := ParseEndpoints(closedURL(), server.URL+"/gs")
+	closed := httptest.NewServer(nil)
+	closed.Close()
+	gateways, err := Parse("udp://127.0.0.1:7402", closed.URL, server.URL+"/gs")
 	must(t, err)
 
-	status, err := endpoints.Status(t.Context())
+	status, err := gateways.Status(t.Context())
 	if err != nil || !status.Active("a") || status.Active("b") || status.Whole() {
 		t.Errorf("got status %+v, error %v", status, err)
 	}
-	must(t, endpoints.AddMember(t.Context(), "d", "127.0.0.1:7404"))
-	if got := <-added; got != `{"name":"d","addr":"127.0.0.1:7404"}` {
+	must(t, gateways.AddMember(t.Context(), "d", "127.0.0.1:7404"))
+	if got := <-added; got != `{"addr":"127.0.0.1:7404","name":"d"}` {
 		t.Errorf("posted %s", got)
 	}
-	if err := endpoints.RemoveMember(t.Context(), "a"); codeOf(err) != "conflict" {
+	if err := gateways.RemoveMember(t.Context(), "a"); err == nil || !strings.Contains(err.Error(), "would be left (conflict)") {
 		t.Errorf("a refused removal gave %v", err)
 	}
 }

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"unicode"
+
+	"github.com/groupserver/groupserver/client"
+)
+
+// printLine prints JSON with the same bytes, except for line breaks between its tokens,
+// and characters in its strings that a terminal would act on.
+func printLine(out io.Writer, text []byte) error {
+	if bytes.ContainsAny(text, "\r\n") {
+		var compact bytes.Buffer
+		if err := json.Compact(&compact, text); err != nil {
+			return err
+		}
+		text = compact.Bytes()
+	}
+	_, err := io.WriteString(out, escape(string(text), '\t')+"\n") // In JSON a tab can only be white space.
+	return err
+}
+
+func printJSON(out io.Writer, value any) error {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	return printLine(out, text.Bytes())
+}
+
+// payload is data as the protocol writes it, for embedding in what --json prints.
+type payload struct {
+	JSON   json.RawMessage `json:"data,omitzero"`
+	Binary []byte          `json:"data64,omitzero"`
+}
+
+func payloadOf(d client.Data) payload {
+	if d.Binary {
+		return payload{Binary: d.Bytes}
+	}
+	return payload{JSON: d.Bytes}
+}
+
+// printData prints binary data as {"data64":…}, since it must not reach a terminal as it is.
+func printData(out io.Writer, d client.Data) error {
+	if d.Binary {
+		return printJSON(out, payloadOf(d))
+	}
+	return printLine(out, d.Bytes)
+}
+
+// harmless is for a user's text within a line or a table.
+func harmless(text string) string { return escape(text, ' ') }
+
+func harmlessLines(text string) string { return escape(text, '\n') }
+
+// escape writes as \uXXXX, which JSON reads back, whatever moves the cursor, begins a
+// terminal's command or turns the direction of writing. It lets one such character pass.
+func escape(text string, except rune) string {
+	var safe strings.Builder
+	safe.Grow(len(text))
+	for _, r := range text {
+		if r != except && (unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)) {
+			fmt.Fprintf(&safe, `\u%04x`, r)
+		} else {
+			safe.WriteRune(r)
+		}
+	}
+	return safe.String()
+}

@@ -1,0 +1,124 @@
+// Package admin speaks a gateway's HTTP routes for status and the roster.
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/groupserver/groupserver/internal/endpoint"
+)
+
+const (
+	dialTimeout = 5 * time.Second
+	maxReply    = 1 << 20 // A longer HTTP body is cut there.
+)
+
+// Gateways lists gateways of one group, in the order to try them.
+type Gateways []endpoint.Endpoint
+
+// Parse passes over udp URLs, so that one list can serve all commands.
+func Parse(urls ...string) (Gateways, error) {
+	all, err := endpoint.Parse(urls...)
+	if err != nil {
+		return nil, err
+	}
+	all = slices.DeleteFunc(all, func(e endpoint.Endpoint) bool {
+		_, udp := e.UDP()
+		return udp
+	})
+	if len(all) == 0 {
+		return nil, errors.New("status and the roster are not served over UDP; give a gateway's ws://HOST:PORT")
+	}
+	return all, nil
+}
+
+// Status asks the gateways in turn, and returns the first report.
+func (gs Gateways) Status(ctx context.Context) (Status, error) {
+	var failures []error
+	for _, e := range gs {
+		status, err := statusAt(ctx, e)
+		if err == nil {
+			return status, nil
+		}
+		failures = append(failures, err)
+	}
+	return Status{}, errors.Join(failures...)
+}
+
+func statusAt(ctx context.Context, e endpoint.Endpoint) (Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	body, err := request(ctx, e, http.MethodGet, "/v1/status", nil)
+	if err != nil {
+		return Status{}, err
+	}
+	status := Status{JSON: body}
+	if json.Unmarshal(body, &status) != nil {
+		return Status{}, e.NotGateway("something other than a status")
+	}
+	return status, nil
+}
+
+// AddMember returns once the group has recorded the new replica.
+func (gs Gateways) AddMember(ctx context.Context, name, addr string) error {
+	body, err := json.Marshal(map[string]string{"name": name, "addr": addr})
+	if err != nil {
+		return err
+	}
+	return gs.change(ctx, http.MethodPost, "/v1/members", body)
+}
+
+// RemoveMember returns once the group has recorded the removal.
+func (gs Gateways) RemoveMember(ctx context.Context, name string) error {
+	return gs.change(ctx, http.MethodDelete, "/v1/members/"+url.PathEscape(name), nil)
+}
+
+// change moves on only from gateways that cannot have seen the request: a
+// second attempt at a change that took effect would be reported as refused.
+func (gs Gateways) change(ctx context.Context, method, path string, body []byte) error {
+	var failures []error
+	for _, e := range gs {
+		_, err := request(ctx, e, method, path, body)
+		if !errors.Is(err, endpoint.ErrUnreachable) {
+			return err
+		}
+		failures = append(failures, err)
+	}
+	return errors.Join(failures...)
+}
+
+var httpClient = &http.Client{Transport: &http.Transport{
+	DialContext:       (&net.Dialer{Timeout: dialTimeout}).DialContext,
+	DisableKeepAlives: true, // A kept connection to a dead gateway would hide ErrUnreachable.
+}}
+
+func request(ctx context.Context, e endpoint.Endpoint, method, path string, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, e.HTTP(path), bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	response, err := httpClient.Do(request)
+	if err != nil {
+		return nil, e.Failed(err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return nil, e.Refusal(response)
+	}
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
+	if err != nil {
+		return nil, e.Failed(err)
+	}
+	return reply, nil
+}
