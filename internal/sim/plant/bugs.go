@@ -60,7 +60,9 @@ var bugs = []bug{
 		{"voting/voter.go", " && v.held[decided].Index <= v.agreed", ""},
 	}},
 	{"a remembered answer is resent unvoted", []edit{
-		{"internal/executor/output.go", "o.hash.Write(out.Bytes)", "if s.sendFrom > 0 { o.hash.Write(out.Bytes) }"},
+		{"internal/executor/executor.go", "	sendFrom uint64\n", "	sendFrom, newFrom uint64\n"},
+		{"internal/executor/output.go", "o.touched = append(o.touched, s)", "o.touched, s.newFrom = append(o.touched, s), s.sendFrom"},
+		{"internal/executor/output.go", "o.hash.Write(out.Bytes)", "o.hash.Write(out.Bytes[max(from, s.newFrom)-from:])"},
 	}},
 	{"a tie convicts", []edit{
 		{"voting/voter.go", "p.differs = index\n", "p.differs, v.outvoted = index, wire.Fault{Reason: wire.WrongOutput, Pos: v.history[index-v.first].pos}\n"},
