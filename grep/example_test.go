@@ -2,6 +2,7 @@ package grep_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log"
@@ -94,4 +95,49 @@ func ExampleClient_Send() {
 	// Output:
 	// flushed: <nil>
 	// total 1000
+}
+
+// relay passes a client's request on to the group "counter", and tells the client the answer.
+type relay struct{ Waiting map[uint64]grep.ClientID }
+
+func (r *relay) Apply(req grep.Request, out grep.Output) ([]byte, error) {
+	if req.AnswerTo != 0 {
+		client := r.Waiting[req.AnswerTo]
+		delete(r.Waiting, req.AnswerTo)
+		if req.Err != nil {
+			req.Data = []byte(req.Err.Error())
+		}
+		return nil, out.Send(client, req.Data)
+	}
+	number, err := out.Call("counter", req.Data)
+	if err == nil {
+		r.Waiting[number] = req.Client
+	}
+	return nil, err
+}
+
+func (r *relay) Snapshot() ([]byte, error)  { return json.Marshal(r) } // It sorts a map's keys.
+func (r *relay) Restore(state []byte) error { return json.Unmarshal(state, r) }
+
+// One group calls another, and its client hears of the answer.
+func ExampleOutput() {
+	counters, stop := startAlone(grep.Config{Group: "counter", Service: func() grep.Service { return new(counter) }})
+	defer stop()
+	relays, stop := startAlone(grep.Config{
+		Group: "relay", Groups: map[string]grep.ClientConfig{"counter": counters},
+		Service: func() grep.Service { return &relay{map[uint64]grep.ClientID{}} },
+	})
+	defer stop()
+	client := must(grep.Dial(relays))
+	defer client.Close()
+
+	ctx := context.Background()
+	for _, request := range []string{"2", "three", "4"} {
+		must(client.Call(ctx, []byte(request)))
+		fmt.Printf("%s\n", must(client.Next(ctx)))
+	}
+	// Output:
+	// 2
+	// send a number
+	// 6
 }
