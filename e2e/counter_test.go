@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/testenv"
 )
 
@@ -54,7 +54,7 @@ func TestABugInOneLanguageIsOutvoted(t *testing.T) {
 			}
 			awaitGroupEvent(t, &g.front, groupEvent{"diagnosis", liar.name, "wrong_output"})
 			// The restored program replays the call and errs again, until a snapshot from behind the call is voted.
-			g.awaitStatus(&g.front, "the liar named and back", func(s agent.Status) bool {
+			g.awaitStatus(&g.front, "the liar named and back", func(s admin.Status) bool {
 				return s.Whole() && diagnosed(s, liar, "wrong_output", "wrong_state")
 			})
 			if got := subData(t, liar.url(), "totals", 2)[1]; got != `{"by":"alice","total":15}` {

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // Each gateway reads an event that none has cached, just after a bit of it has flipped under a running replica.
@@ -30,7 +30,7 @@ func TestAFlippedBitInHistoryIsNeverDelivered(t *testing.T) {
 		}
 		s.conn.Close()
 
-		g.awaitStatus(&g.front, victim.name+" named and back", func(s agent.Status) bool {
+		g.awaitStatus(&g.front, victim.name+" named and back", func(s admin.Status) bool {
 			return s.Whole() && diagnosed(s, victim, "damaged_disk") && replicaIn(s, victim).Diagnosis.Count > diagnoses[victim]
 		})
 		diagnoses[victim]++

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/groupserver/groupserver/client"
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // programBuilder returns what builds a Go program, once for all tests.
@@ -130,7 +130,7 @@ func TestV1DamageThatNoAnswerShowsIsFoundAndHealed(t *testing.T) {
 	a, b, c := g.replicas[0], g.replicas[1], g.replicas[2]
 	g.expectAnswer(`{"add":1}`, "1")
 	must(t, os.WriteFile(damageFile(b), nil, 0o600))
-	g.awaitStatus(&g.front, "b named and back", func(s agent.Status) bool { return s.Whole() && diagnosed(s, b, "wrong_state") })
+	g.awaitStatus(&g.front, "b named and back", func(s admin.Status) bool { return s.Whole() && diagnosed(s, b, "wrong_state") })
 	g.expectUnaccused(a, c)
 	g.kill(a) // Now b has to agree.
 	g.expectAnswer(`{"trick":"reveal"}`, "0")
