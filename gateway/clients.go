@@ -47,7 +47,7 @@ func (l *link) refusal() *frame.Error {
 }
 
 // attach seats a client, unless the link has ended. The client must call detach, and then running.Done.
-func (l *link) attach(c client, at *seat) bool {
+func (l *link) attach(c client, at *seat, open func() *edge.Conn) bool {
 	l.mu.Lock()
 	defer l.unlock()
 	if l.ended != nil {
@@ -55,7 +55,7 @@ func (l *link) attach(c client, at *seat) bool {
 	}
 	l.open++
 	l.opened++
-	*at = seat{link: l, conn: l.edge.Open(c), turn: l.opened % len(l.clients)}
+	*at = seat{link: l, conn: open(), turn: l.opened % len(l.clients)}
 	l.clients[at.turn][c] = struct{}{}
 	l.running.Add(1)
 	return true

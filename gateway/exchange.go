@@ -13,7 +13,7 @@ import (
 
 var errNoRoom = frame.Errorf(frame.Unavailable, "this gateway has its limit of requests under way, and did not pass this one on; try again, or use another")
 
-// exchange is an HTTP request's connection in the edge. It runs on the handler's goroutine.
+// exchange is an HTTP request's connection in the edge, which needs no session. It runs on the handler's goroutine.
 type exchange struct {
 	seat
 	response *http.ResponseController
@@ -52,7 +52,7 @@ func (g *Gateway) beginExchange(ctx context.Context, w http.ResponseWriter, requ
 		return nil, refusal
 	}
 	x := &exchange{response: http.NewResponseController(w), woken: make(chan struct{}, 1)}
-	if !l.attach(x, &x.seat) {
+	if !l.attach(x, &x.seat, func() *edge.Conn { return l.edge.OpenSessionless(x, "") }) {
 		return nil, errNoLink
 	}
 	ctx, cancel := context.WithTimeout(ctx, edge.AnswerTimeout)

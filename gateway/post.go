@@ -7,6 +7,8 @@ import (
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
+const idempotencyKey = "Idempotency-Key"
+
 var errUnconfirmed = frame.Errorf(frame.Timeout,
 	"the group has not confirmed the event, which may still be published; only a request with an Idempotency-Key is safe to send again")
 
@@ -46,13 +48,20 @@ func publishRequest(w http.ResponseWriter, r *http.Request, channel string) (*fr
 	if d.query.Has("key") {
 		d.addText("key", d.query.Get("key"))
 	}
+	var key []byte
+	switch keys := r.Header.Values(idempotencyKey); {
+	case len(keys) > 1 || len(keys) == 1 && keys[0] == "":
+		d.refuse("%s must be given once, and not be empty; send a value that no other event has, or none", idempotencyKey)
+	case len(keys) == 1:
+		key = []byte(keys[0])
+	}
 	if binary {
 		d.add("data", []byte("null"))
 	} else {
 		d.add("data", data)
 	}
 	request, refusal := d.parse()
-	request.Data, request.Binary = data, binary
+	request.Data, request.Binary, request.IdempotencyKey = data, binary, key
 	return request, refusal
 }
 

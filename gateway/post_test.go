@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/frame"
 )
@@ -118,4 +119,21 @@ func TestU8OnlyAdmittedPagesPublishAndRead(t *testing.T) {
 		}
 	}
 	h.post("c", "1", 2, "Origin", h.url)
+}
+
+func TestAnIdempotencyKeyHoldsAcrossGatewaysForTenMinutes(t *testing.T) {
+	w := newWorld()
+	h, other := webAt(t, w.serve(t).url), webAt(t, w.serve(t).url)
+	h.post("c", "1", 1, idempotencyKey, "k")
+	w.change(func() { w.group.Advance(10*time.Minute - time.Second) })
+	other.post("c", "1", 1, idempotencyKey, "k")
+	other.expect("POST c", "2", 422, `"code":"id_reused"`, idempotencyKey, "k")
+	other.expect("POST d", "1", 422, `"code":"id_reused"`, idempotencyKey, "k")
+	h.expect("POST c", "1", 400, "255", idempotencyKey, strings.Repeat("k", 256))
+	h.expect("POST c", "1", 400, "not be empty", idempotencyKey, "")
+	h.expect("POST c", "1", 400, "once", idempotencyKey, "a", idempotencyKey, "b")
+	h.post("c", "1", 2, idempotencyKey, "K")
+	h.post("c", "1", 3)
+	w.change(func() { w.group.Advance(time.Minute) })
+	h.post("c", "2", 4, idempotencyKey, "k")
 }

@@ -46,7 +46,7 @@ var noMajorityFrame = frame.AppendError(nil, frame.Number{}, errNoMajority)
 
 // start serves the socket, or closes it if the link has ended.
 func (s *socket) start(l *link) {
-	if l.attach(s, &s.seat) {
+	if l.attach(s, &s.seat, func() *edge.Conn { return l.edge.Open(s) }) {
 		go s.read()
 	} else {
 		s.close()

@@ -74,6 +74,7 @@ type dialer struct {
 
 // dialAddress connects to an address or, given none, to the socket's multicast group.
 func dialAddress(ctx context.Context, socket transport.Config, to netip.AddrPort) (*Conn, error) {
+	socket.Light = true
 	at, err := openEndpoint(socket)
 	if err != nil {
 		return nil, err
