@@ -15,7 +15,7 @@ import (
 	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/agent"
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // turnstile is a listener that notes when its connections came, and how many are open.
@@ -115,7 +115,7 @@ func TestC7AGatewayWith2000ClientsIsKilled(t *testing.T) {
 		return err
 	})
 	witness := &g.replicas[0].node
-	before := g.awaitStatus(witness, "a whole group", agent.Status.Whole)
+	before := g.awaitStatus(witness, "a whole group", admin.Status.Whole)
 	watched.mu.Lock()
 	earlier := len(watched.arrivals)
 	watched.mu.Unlock()
@@ -144,7 +144,7 @@ func TestC7AGatewayWith2000ClientsIsKilled(t *testing.T) {
 	if t.Logf("%d connections, four in five of them within %v", len(arrivals), spread); spread < 100*time.Millisecond || len(arrivals) > 2*size {
 		t.Error("the clients came back in step, or too often")
 	}
-	if after := g.awaitStatus(witness, "a whole group", agent.Status.Whole); after.View.Epoch != before.View.Epoch {
+	if after := g.awaitStatus(witness, "a whole group", admin.Status.Whole); after.View.Epoch != before.View.Epoch {
 		t.Errorf("the view changed from %s to %s", before.JSON, after.JSON)
 	}
 }
