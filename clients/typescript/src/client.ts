@@ -1,11 +1,12 @@
 import { encode, type Fields } from "./encode.js";
-import { GroupError } from "./errors.js";
+import { closed, GroupError } from "./errors.js";
 import { Feeds } from "./feeds.js";
 import { dataIn, present } from "./frames.js";
 import type * as Options from "./options.js";
 import type * as Results from "./results.js";
-import { closed, Session } from "./session.js";
+import { Session } from "./session.js";
 import { decodeState, encodeState } from "./state.js";
+import { Terminations } from "./terminations.js";
 
 /**
  * Opens a session, or carries on with an exported one. It tries each URL once, so that a wrong
@@ -17,12 +18,13 @@ export async function connect(options: Options.ConnectOptions): Promise<Client> 
     throw new GroupError("bad_request",
       'there is no global WebSocket here; run "npm install ws", import WebSocket from "ws" and call connect({ url, WebSocket }), or use Node 22 or later');
   }
-  const state = options.state === undefined ? undefined : decodeState(options.state);
+  const state = options.state === undefined || options.state === null ? undefined : decodeState(options.state);
   const session = new Session(options, WebSocket, state);
   const feeds = new Feeds(session, state?.cursors);
-  session.readers.push(feeds);
+  const terminations = new Terminations(session, state?.terminated);
+  session.readers.push(feeds, terminations);
   await session.open(options.signal);
-  return new Client(session, feeds);
+  return new Client(session, feeds, terminations);
 }
 
 /** One session with a group. Requests take effect once each, in the order of the calls, awaited or not. */
@@ -33,11 +35,13 @@ export class Client {
   readonly closed: Promise<GroupError>;
   readonly #session: Session;
   readonly #feeds: Feeds;
+  readonly #terminations: Terminations;
 
   /** @internal */
-  constructor(session: Session, feeds: Feeds) {
+  constructor(session: Session, feeds: Feeds, terminations: Terminations) {
     this.#session = session;
     this.#feeds = feeds;
+    this.#terminations = terminations;
     this.agent = session.agent;
     this.closed = session.ended();
   }
@@ -50,6 +54,90 @@ export class Client {
   /** Takes a channel or a pattern. The first subscription to one that an exported client was reading starts where that one stopped. */
   subscribe(channel: string, options: Options.SubscribeOptions = {}): Promise<Results.Subscription> {
     return this.#feeds.subscribe(channel, options);
+  }
+
+  /** It is "conflict" if the channel exists with other settings. */
+  createChannel(channel: string, { kind, maxEvents, maxBytes, maxAgeMs, signal }: Options.ChannelOptions = {}): Promise<Results.ChannelInfo> {
+    return this.#ask("channel.create", { channel, kind, max_events: maxEvents, max_bytes: maxBytes, max_age_ms: maxAgeMs }, signal);
+  }
+
+  channelInfo(channel: string, { signal }: Options.Abortable = {}): Promise<Results.ChannelInfo> {
+    return this.#ask("channel.info", { channel, limit: 1 }, signal);
+  }
+
+  channels(pattern = ">", { signal }: Options.Abortable = {}): AsyncIterableIterator<Results.ChannelInfo> {
+    return this.#list("channel.list", { channel: pattern }, "channels", signal);
+  }
+
+  async deleteChannel(channel: string, { signal }: Options.Abortable = {}): Promise<void> {
+    await this.#ask("channel.delete", { channel }, signal);
+  }
+
+  /** Makes the session a member until it leaves or ends, connected or not. It does not subscribe. */
+  join(channel: string, { data, signal }: Options.DataOptions = {}): Promise<Results.Membership> {
+    return this.#ask("channel.join", { channel }, signal, data);
+  }
+
+  async leave(channel: string, { signal }: Options.Abortable = {}): Promise<void> {
+    await this.#ask("channel.leave", { channel }, signal);
+  }
+
+  /** Says that this member has dealt with all events up to the offset. */
+  async ack(channel: string, offset: number, { signal }: Options.Abortable = {}): Promise<void> {
+    await this.#ask("ack", { channel, offset }, signal);
+  }
+
+  members(channel: string, { signal }: Options.Abortable = {}): AsyncIterableIterator<Results.ChannelMember> {
+    return this.#list("channel.info", { channel }, "members", signal);
+  }
+
+  bind(name: string, data: unknown, { ifVersion, ephemeral, signal }: Options.BindOptions = {}): Promise<Pick<Results.Binding, "version">> {
+    return this.#ask("bind", { name, if_version: ifVersion, ephemeral }, signal, data);
+  }
+
+  /** An unbound name is "not_found". */
+  lookup(name: string, { signal }: Options.Abortable = {}): Promise<Results.Binding> {
+    return this.#ask("lookup", { name }, signal);
+  }
+
+  /** Returns the binding that ended. */
+  unbind(name: string, { ifVersion, signal }: Options.UnbindOptions = {}): Promise<Results.Binding> {
+    return this.#ask("unbind", { name, if_version: ifVersion }, signal);
+  }
+
+  /** This agent owns the task, and is a member only if it joins. */
+  createTask(task: string, { until, deadlineMs, parent, leaseMs, signal }: Options.TaskOptions = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.create", { task, until, deadline_ms: deadlineMs, parent, lease_ms: leaseMs }, signal);
+  }
+
+  joinTask(task: string, { data, partners, signal }: Options.JoinTaskOptions = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.join", { task, partners }, signal, data);
+  }
+
+  /** Says that this member is done. The data is its result. */
+  finishTask(task: string, { data, signal }: Options.DataOptions = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.done", { task }, signal, data);
+  }
+
+  cancelTask(task: string, { data, signal }: Options.DataOptions = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.cancel", { task }, signal, data);
+  }
+
+  renewTask(task: string, { signal }: Options.Abortable = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.renew", { task }, signal);
+  }
+
+  taskInfo(task: string, { signal }: Options.Abortable = {}): Promise<Results.TaskInfo> {
+    return this.#ask("task.info", { task, limit: 1 }, signal);
+  }
+
+  taskMembers(task: string, { signal }: Options.Abortable = {}): AsyncIterableIterator<Results.TaskMember> {
+    return this.#list("task.info", { task }, "members", signal);
+  }
+
+  /** Gives the end of each task that the session was in, once, to whichever loop reads first. It ends as a subscription does. */
+  terminations({ signal }: Options.Abortable = {}): AsyncIterableIterator<Results.Termination> {
+    return this.#terminations.read(signal);
   }
 
   /** Calls a replicated service, and returns the data of its answer. */
@@ -72,7 +160,7 @@ export class Client {
    * connect carries on elsewhere. Unanswered requests go along. Whoever has the string has the session.
    */
   export(): string {
-    const state = encodeState({ ...this.#session.handOver(), cursors: this.#feeds.cursors(), terminations: [] });
+    const state = encodeState({ ...this.#session.handOver(), cursors: this.#feeds.cursors(), terminated: this.#terminations.taken });
     this.#session.stop(closed());
     return state;
   }
@@ -87,7 +175,19 @@ export class Client {
   }
 
   async #ask<Result>(op: string, fields: Fields, signal: AbortSignal | undefined, data?: unknown): Promise<Result> {
-    return present(await this.#session.ask(encode(op, fields, data), signal)) as Result;
+    const answer = await this.#session.ask(encode(op, fields, data), signal);
+    delete answer.members; // One page would pass for the whole list.
+    delete answer.next;
+    return present(answer) as Result;
+  }
+
+  async *#list<Item>(op: string, fields: Fields, list: string, signal: AbortSignal | undefined): AsyncIterableIterator<Item> {
+    let cursor;
+    do {
+      const page = await this.#session.ask(encode(op, { ...fields, cursor }), signal);
+      yield* ((page[list] ?? []) as object[]).map(present) as Item[];
+      cursor = page.next;
+    } while (cursor !== undefined);
   }
 }
 

@@ -35,6 +35,10 @@ export function aborted(signal: AbortSignal): GroupError {
   return new GroupError("aborted", `the wait was aborted (${describe(signal.reason)})`, "refused", signal.reason);
 }
 
+export function closed(): GroupError {
+  return new GroupError("closed", "the client is closed; connect again");
+}
+
 export function describe(thrown: unknown): string {
   return thrown instanceof Error ? thrown.message : String(thrown);
 }

@@ -32,8 +32,8 @@ export class Feed {
     this.#session = session;
     this.#channel = channel;
     this.#isPattern = channel.split(".").some((part) => part === "*" || part === ">");
-    if ((this.#isPattern ? (from.after ?? from.incarnation) : from.afterPos) !== undefined) {
-      throw new GroupError("bad_request", "give after and incarnation with a channel, and afterPos with a pattern");
+    if ((this.#isPattern ? from.after : from.afterPos) !== undefined) {
+      throw new GroupError("bad_request", "give after with a channel, and afterPos with a pattern");
     }
     this.#arrived = this.#taken = from.after ?? from.afterPos;
     this.incarnation = from.incarnation;
@@ -58,7 +58,7 @@ export class Feed {
     if (!first && this.#failure) throw this.#failure;
     if (!first) return { done: true, value: undefined };
     this.#unreadLength -= first.length;
-    this.#taken = this.#reach(first.frame) ?? this.#taken;
+    this.#taken = Math.max(this.#reach(first.frame) ?? 0, this.#taken ?? 0);
     if (this.#phase === "paused" && this.#unreadLength <= resumeLength) this.#subscribe();
     return { done: false, value: { op: first.frame.op, ...(present(first.frame) as object) } as GroupEvent | Gap };
   }
@@ -74,8 +74,8 @@ export class Feed {
       return;
     }
     const reach = this.#reach(frame);
-    if (reach !== undefined && reach <= (this.#arrived ?? 0)) return;
-    this.#arrived = reach ?? this.#arrived;
+    if (reach !== undefined && reach <= (this.#arrived ?? 0) && !(this.#isPattern && frame.op === "gap")) return; // A pattern's gap may repeat a pos.
+    this.#arrived = Math.max(reach ?? 0, this.#arrived ?? 0);
     const length = JSON.stringify(frame).length + eventOverhead;
     this.#unread.push({ frame, length });
     this.#unreadLength += length;
@@ -115,18 +115,18 @@ export class Feed {
   #begin(answer: Frame): void {
     this.#phase = "live";
     this.head ??= (this.#isPattern ? answer.pos : answer.offset) ?? 0;
-    this.#arrived ??= this.head;
-    this.#taken ??= this.head;
+    this.#arrived ??= answer.after ?? this.head;
+    this.#taken ??= this.#arrived;
     this.incarnation = answer.incarnation;
     this.#changed.ring();
   }
 
   #unsubscribe(): void {
-    if (!this.#session.end) this.#session.post(encode("unsubscribe", { channel: this.#channel }), () => undefined);
+    this.#session.post(encode("unsubscribe", { channel: this.#channel }));
   }
 
   #behind(reach: number | undefined): Cursor {
-    return this.#isPattern ? { afterPos: reach } : { after: reach, incarnation: this.incarnation };
+    return { [this.#isPattern ? "afterPos" : "after"]: reach, incarnation: this.incarnation };
   }
 
   #reach(frame: Frame): number | undefined {

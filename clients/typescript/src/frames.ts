@@ -18,10 +18,11 @@ export interface Frame extends Payload {
   channel?: string;
   pattern?: string;
   offset?: number;
+  after?: number;
   incarnation?: number;
   pos?: number;
-  first?: number;
   last?: number;
+  next?: string;
   [other: string]: unknown;
 }
 

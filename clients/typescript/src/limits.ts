@@ -19,6 +19,8 @@ export const pauseLength = 4 * MiB;
 export const resumeLength = MiB;
 /** What an unread event counts for besides its text. */
 export const eventOverhead = 256;
+/** Beyond this the oldest unread terminations are dropped, and the reader is told. The group keeps as much. */
+export const maxTerminationsLength = 8 * MiB;
 
 export const dialMs = 5000;
 /** This and minSilenceMs exceed the 10 s after which a gateway says "timeout", so the better explanation comes first. */

@@ -21,7 +21,7 @@ export interface ConnectOptions extends Abortable {
   /** How long the session outlives its last connection. The default is a minute. */
   ttlMs?: number | undefined;
   /** What export returned, to carry on with that session. */
-  state?: string | undefined;
+  state?: string | null | undefined;
   /** Needed where there is no global one, as in Node 20. */
   WebSocket?: WebSocketConstructor | undefined;
 }
@@ -36,9 +36,9 @@ export interface PublishOptions extends Abortable {
 }
 
 export interface SubscribeOptions {
-  /** For a channel: start behind this offset. Without it, start with the next event. */
+  /** For a channel: start behind this offset. Without it, start with the next event, or as a member of a reliable channel behind the last ack. */
   after?: number | undefined;
-  /** The incarnation that after belongs to; if the channel was made anew the code is "bad_offset". */
+  /** The incarnation that after or afterPos belongs to; if the channel was made anew the code is "bad_offset". */
   incarnation?: number | undefined;
   /** For a pattern: start behind this position. */
   afterPos?: number | undefined;
@@ -53,9 +53,9 @@ export interface ChannelOptions extends Abortable {
   maxAgeMs?: number | undefined;
 }
 
-export type ChannelKind = "persistent" | "reliable" | "transient" | "causal";
+export type ChannelKind = "persistent" | "reliable" | "transient";
 
-export interface JoinOptions extends Abortable {
+export interface DataOptions extends Abortable {
   /** For the others to see. */
   data?: unknown;
 }
@@ -71,7 +71,7 @@ export interface BindOptions extends UnbindOptions {
 }
 
 export interface TaskOptions extends Abortable {
-  /** How many members must be done. */
+  /** How many members must be done. The default is "all". */
   until?: "all" | "any" | number | undefined;
   /** Counted from the task's creation. */
   deadlineMs?: number | undefined;
@@ -81,7 +81,7 @@ export interface TaskOptions extends Abortable {
   leaseMs?: number | undefined;
 }
 
-export interface JoinTaskOptions extends JoinOptions {
+export interface JoinTaskOptions extends DataOptions {
   /** Agents whose end orphans this member. */
   partners?: readonly string[] | undefined;
 }

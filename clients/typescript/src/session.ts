@@ -1,5 +1,5 @@
 import { encode } from "./encode.js";
-import { aborted, GroupError } from "./errors.js";
+import { aborted, closed, describe, GroupError } from "./errors.js";
 import { errorIn, type Frame } from "./frames.js";
 import { byeMs } from "./limits.js";
 import { Link } from "./link.js";
@@ -13,7 +13,7 @@ import { Bell, onAbort } from "./wait.js";
 
 /** Takes what the group sends unasked. */
 export interface Reader {
-  reconnected(): void;
+  reconnected?(): void;
   received(frame: Frame): void;
   stopped(why: GroupError): void;
 }
@@ -37,7 +37,8 @@ export class Session {
   #id: string | undefined;
   #attempt = 0;
   #flushing = false;
-  #leaving = false;
+  /** Set once the user has called close. */
+  #byeTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(options: ConnectOptions, WebSocket: WebSocketConstructor, state?: State) {
     this.#options = { ...options };
@@ -47,7 +48,7 @@ export class Session {
       received: (frame) => { this.#received(frame); },
       throttled: () => this.#pulse.throttled,
       lost: (error) => { this.#lost(error); },
-      failed: (error) => { this.stop(this.#leaving ? closed() : error); },
+      failed: (error) => { this.stop(this.#byeTimer ? closed() : error); },
     });
     this.#pulse = new Pulse({
       waiting: () => !this.#outbox.empty,
@@ -58,7 +59,7 @@ export class Session {
   }
 
   async open(signal: AbortSignal | undefined): Promise<void> {
-    encode("hello", { ttl_ms: this.#options.ttlMs });
+    encode("hello", { ttl_ms: this.#options.ttlMs }); // Checks it, before it can pass for a failure to connect.
     const forget = onAbort(signal, (error) => { this.stop(error); });
     if (!this.end) this.#link.dial();
     while (!this.end && this.agent === "") await this.#changed.wait();
@@ -81,7 +82,7 @@ export class Session {
   /** Throws unless the user may make another request. */
   admit(signal: AbortSignal | undefined): void {
     if (this.end) throw this.end;
-    if (this.#leaving) throw closed();
+    if (this.#byeTimer) throw closed();
     if (signal?.aborted) throw aborted(signal);
     this.#outbox.checkRoom();
   }
@@ -89,11 +90,12 @@ export class Session {
   ask(text: string, signal?: AbortSignal): Promise<Frame> {
     return new Promise((resolve, reject) => {
       this.admit(signal);
-      const request = this.post(text, (answer) => {
+      const request = this.#outbox.add(text, true, (answer) => {
         forget();
         if (answer instanceof GroupError) reject(answer);
         else resolve(answer);
-      }, true);
+      });
+      this.#flushSoon();
       const forget = onAbort(signal, (error) => {
         this.#outbox.abandon(request, error);
         this.#flushSoon();
@@ -101,30 +103,28 @@ export class Session {
     });
   }
 
-  /** Queues a request, whatever the bounds. */
-  post(text: string, settle: Request["settle"], durable = false): Request {
+  /** Queues a request of the client's own, whatever the bounds. Nothing follows bye. */
+  post(text: string, settle: Request["settle"] = () => undefined): void {
+    if (this.end || this.#byeTimer) return;
+    this.#outbox.add(text, false, settle);
     this.#flushSoon();
-    return this.#outbox.add(text, durable, settle);
   }
 
   close(): void {
-    if (this.end || this.#leaving) return;
-    this.#leaving = true;
-    const timer = setTimeout(() => { this.stop(closed()); }, byeMs);
-    this.post(encode("bye"), () => {
-      clearTimeout(timer);
-      this.stop(closed());
-    });
+    if (this.end || this.#byeTimer) return;
+    this.post(encode("bye"));
+    this.#byeTimer = setTimeout(() => { this.stop(closed()); }, byeMs);
   }
 
   handOver(): Pick<State, "session" | "attempt" | "lastId" | "requests"> {
-    if (this.end || this.#leaving) throw this.end ?? closed();
+    if (this.end || this.#byeTimer) throw this.end ?? closed();
     return { session: this.#id ?? "", attempt: this.#attempt, lastId: this.#outbox.lastId, requests: this.#outbox.handOver() };
   }
 
   stop(why: GroupError): void {
     if (this.end) return;
     this.end = why;
+    clearTimeout(this.#byeTimer);
     this.#link.stop(why);
     this.#lost(why);
     for (const reader of this.readers) reader.stopped(why);
@@ -145,7 +145,7 @@ export class Session {
   async #hello(): Promise<string> {
     const { agent, token, ttlMs } = this.#options;
     const fields = { agent, session: this.#id, ttl_ms: ttlMs, attempt: ++this.#attempt, batch: true };
-    return encode("hello", { ...fields, token: typeof token === "function" ? await token() : token });
+    return encode("hello", { ...fields, token: typeof token === "function" ? await fetchToken(token) : token });
   }
 
   #welcomed({ agent = "?", session, last_id: lastId = 0 }: Frame): void {
@@ -158,7 +158,7 @@ export class Session {
     this.#outbox.skipTo(lastId);
     this.#outbox.rewind();
     this.#pulse.start();
-    for (const reader of this.readers) reader.reconnected();
+    for (const reader of this.readers) reader.reconnected?.();
     this.#flushSoon();
     this.#status = { connected: true, url: this.#link.current?.url };
     this.#changed.ring();
@@ -179,6 +179,7 @@ export class Session {
       this.#link.current?.end(errorIn(frame));
     } else if (id !== undefined && (op === "ok" || op === "error")) {
       this.#outbox.answer(id, frame);
+      if (this.#byeTimer && this.#outbox.empty) this.stop(closed()); // A call's answer may follow that of bye.
       this.#flushSoon();
     } else {
       for (const reader of this.readers) reader.received(frame);
@@ -203,6 +204,10 @@ export class Session {
   }
 }
 
-export function closed(): GroupError {
-  return new GroupError("closed", "the client is closed; connect again");
+async function fetchToken(supply: () => string | Promise<string>): Promise<string> {
+  try {
+    return await supply();
+  } catch (error) {
+    throw new Error(`the token function failed: ${describe(error)}`, { cause: error });
+  }
 }

@@ -88,13 +88,13 @@ test("an idle client leaves a gateway that has lost its majority", async (t) => 
 
 test("a silent gateway is left, later each time, and what it says afterwards is ignored", async (t) => {
   const stage = new Stage(t);
+  t.mock.method(Math, "random", () => 0);
   const client = await stage.connect();
   const first = stage.socket;
   await (await stage.nextSocket()).welcome();
-  const firstMs = stage.now;
-  assert.ok(first.closed && firstMs > 20_000 && firstMs < 26_000, `${firstMs} ms`);
+  assert.deepEqual([first.closed, stage.now], [true, 25_000]);
   await (await stage.nextSocket()).welcome();
-  assert.ok(stage.now - firstMs > firstMs + 5000, "a slow link needs more time for its frame");
+  assert.equal(stage.now, 55_000, "a slow link needs more time for its frame");
   await first.say({ op: "error", code: "superseded" });
   await first.drop();
   const pinged = client.ping();
@@ -150,7 +150,8 @@ test("a token function is asked for each hello, and may fail or hang for a while
   assert.equal(JSON.parse(stage.socket.texts[0]).token, "one");
   await stage.socket.say({ op: "error", code: "unauthorized", message: "the token has expired" });
   assert.equal((await (await stage.nextSocket()).welcome()).token, "two");
-  await stage.connect({ token: "fixed" });
+  await assert.rejects((await stage.dial({ token: () => Promise.reject(new Error("offline")) })).connecting, /token function failed: offline/);
+  await stage.connect({ token: "fixed", state: null });
   assert.equal(JSON.parse(stage.socket.texts[0]).token, "fixed");
 });
 
@@ -180,4 +181,15 @@ test("a bye whose answer is lost still counts as closed", async (t) => {
   await (await stage.nextSocket()).open();
   await stage.socket.say({ op: "error", code: "session_expired" });
   assert.equal((await client.closed).code, "closed");
+});
+
+test("close waits for a call whose answer follows that of bye", async (t) => {
+  const stage = new Stage(t);
+  const client = await stage.connect();
+  const called = client.call("counter", 1);
+  const closing = client.close();
+  await stage.socket.take();
+  await stage.socket.say([{ op: "ok", id: 2 }, { op: "ok", id: 1, data: "late" }]);
+  await closing;
+  assert.equal(await called, "late");
 });

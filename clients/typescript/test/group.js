@@ -123,7 +123,7 @@ export class Group {
   #spawn(replicas, ...args) {
     const peers = replicas.map(({ name, address }) => `${name}=${address}`).join();
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("GROUPSERVER_")));
-    const child = spawn(this.#binary, [...args, "--peers", peers, "--log-level", "error"], { env, stdio: ["ignore", "ignore", "pipe"] });
+    const child = spawn(this.#binary, [...args, "--peers", peers, "--log-level", "error"], { cwd: root, env, stdio: ["ignore", "ignore", "pipe"] });
     child.stderr.on("data", (text) => process.stderr.write(text));
     this.#children.push(child);
     return child;

@@ -109,3 +109,26 @@ test("an export notes what was read, not what had arrived, even through a client
   void last.subscribe("news", { after: 0 });
   await stage.socket.expect({ op: "subscribe", after: 4, incarnation: 7 });
 });
+
+test("a member of a reliable channel resumes from its last ack, not from the channel's end", async (t) => {
+  const stage = new Stage(t);
+  void (await stage.connect()).subscribe("news");
+  await stage.socket.answer({ op: "subscribe" }, { offset: 9, after: 2 });
+  await stage.reconnect();
+  await stage.socket.expect({ op: "subscribe", after: 2 });
+});
+
+test("a pattern has its own events and position, beside a channel that it covers", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  const subscribing = client.subscribe(">");
+  await stage.socket.answer({ op: "subscribe", channel: ">" }, { pos: 100, incarnation: 8 });
+  const all = await subscribing;
+  const matched = { ...event(4), pattern: ">" };
+  const gap = { op: "gap", pattern: ">", pos: 104 };
+  await stage.socket.say([matched, event(4), matched, gap, event(5)]);
+  assert.deepEqual([(await all.next()).value, (await all.next()).value], [matched, gap]);
+  assert.deepEqual([(await news.next()).value, (await news.next()).value], [event(4), event(5)]);
+  await stage.reconnect();
+  const resumed = (await stage.socket.take()).map(({ after, after_pos, incarnation }) => [after, after_pos, incarnation]);
+  assert.deepEqual(resumed, [[5, undefined, 7], [undefined, 104, 8]]);
+});
