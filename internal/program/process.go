@@ -115,14 +115,16 @@ func (p *process) read(stdout io.Reader) {
 }
 
 // readLine returns a line without its end. An unfinished last line is dropped, as the remains of a crash.
-func readLine(reader *bufio.Reader) (line []byte, err error) {
-	for {
+func readLine(reader *bufio.Reader) ([]byte, error) {
+	var parts [][]byte // Joined once, since a state's line is too long to copy as it grows.
+	for size := 0; ; {
 		part, err := reader.ReadSlice('\n')
-		if line = append(line, part...); len(line) > maxLine {
-			return nil, fmt.Errorf("the program wrote a line of over %d bytes, which begins %#q; write less, and end each line", maxLine, line[:maxShown])
+		if size += len(part); size > maxLine {
+			return nil, fmt.Errorf("the program wrote a line of over %d bytes, which begins %#q; write less, and end each line", maxLine, parts[0][:maxShown])
 		}
 		if !errors.Is(err, bufio.ErrBufferFull) {
-			return bytes.TrimRight(line, "\r\n"), err
+			return bytes.TrimRight(bytes.Join(append(parts, part), nil), "\r\n"), err
 		}
+		parts = append(parts, bytes.Clone(part))
 	}
 }

@@ -2,6 +2,7 @@ package program
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"log/slog"
@@ -71,7 +72,9 @@ func puppet() {
 		case req.Data == "chatter":
 			fmt.Println("got here")
 		case req.Data == "ramble":
-			fmt.Print(strings.Repeat("x", maxLine+1<<20))
+			for part := bytes.Repeat([]byte("x"), 1<<16); ; {
+				os.Stdout.Write(part)
+			}
 		case req.Data == "afterthought":
 			fmt.Println("{}\n{\"data\":\"one more\"}")
 		case req.Data == "resign":
