@@ -61,13 +61,14 @@ func (m *Machine) tend(now time.Duration) {
 func (m *Machine) joiner(now time.Duration, next *wire.Roster) *contact {
 	view := m.View()
 	for _, c := range m.contacts {
-		if !c.fresh(now) || c.Phase != wire.Outside || !c.Fit || !c.Level || view.Seat(c.id) >= 0 {
+		if !c.fresh(now) || c.Phase != wire.Outside || !c.Fit || view.Seat(c.id) >= 0 {
 			continue
 		}
 		belongs := next == nil && view.Roster.Has(c.id) || next != nil && next.Has(c.id)
 		cutOff := slices.ContainsFunc(view.Members, func(r wire.Replica) bool { return !slices.Contains(c.Hears, r.ID) })
-		// No waiting period keeps a replica from a vote that is stuck without it (rule 18).
-		if belongs && !cutOff && (now >= m.admissions[c.Name].allowedAt() || m.stuck(now, c.Name)) {
+		// No diagnosis or waiting period keeps a replica from a vote that is stuck without it (rule 18).
+		needed := m.stuck(now, c.Name) && c.Commit+nearlyLevel >= m.cfg.Log.Commit()
+		if belongs && !cutOff && (c.Level && now >= m.admissions[c.Name].allowedAt() || needed) {
 			return c
 		}
 	}

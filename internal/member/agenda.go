@@ -81,13 +81,16 @@ func (m *Member) openCheckpoint() wire.Index {
 	return 0
 }
 
-// checkpointDue goes by volume, time and shortage of space (rule 18).
+// checkpointDue goes by volume, time, newcomers and shortage of space (rule 18).
 func (m *Member) checkpointDue(t *wire.Token) bool {
 	state, options := m.log.State(), &m.cfg.Options
 	last := state.Checkpoint
 	bytes, every := options.CheckpointBytes, options.CheckpointEvery
 	if state.Full { // Files are deleted only behind a snapshot.
 		bytes, every = bytes/8, every/16
+	}
+	if cause := m.recovery.View().Cause; last.Index <= m.viewBase && (cause == wire.CauseFormed || cause == wire.CauseMemberJoined) {
+		every = min(every, options.CheckpointEvery/30) // Whoever has come is unverified until then.
 	}
 	waited := t.Elapsed - last.Elapsed
 	if m.openCheckpoint() != 0 {

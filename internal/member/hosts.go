@@ -50,7 +50,7 @@ func (h *recoveryHost) Enter(now time.Duration, view *wire.View) {
 	h.ring.Enter(now, view)
 	h.voter.Enter(view)
 	h.courier.Enter(now, view)
-	h.senders.announce = true
+	h.senders.announce, h.viewBase = true, h.log.End().Index
 }
 
 func (h *recoveryHost) Begin(now time.Duration) { h.ring.Begin(now) }

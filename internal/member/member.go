@@ -66,6 +66,8 @@ type Member struct {
 	retention retention
 	refill    *refill // nil unless the state must come from a peer
 
+	viewBase wire.Index // the log's end when the last view began
+
 	choresAt, leaseCheckAt, keptUpAt, deadline time.Duration
 }
 

@@ -46,7 +46,8 @@ func (m *Member) leaveIfConvicted(now time.Duration) {
 		m.memory.fault = fault
 	}
 	view := m.View()
-	if view == nil || len(view.Members) <= view.Roster.Majority() || m.log.State().View != view.Epoch {
+	// It may have been taken in to break a tie, so it stays until this view has decided something.
+	if view == nil || len(view.Members) <= view.Roster.Majority() || m.log.State().View != view.Epoch || m.voter.Verdict().Index <= m.viewBase {
 		return
 	}
 	if view.Members[slices.IndexFunc(view.Members, m.convicted)] == m.self {

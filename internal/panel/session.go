@@ -136,9 +136,15 @@ func (v *session) uphold(it *item, verdict ballot) {
 	}
 }
 
+func (v *session) awaitsBallots() bool {
+	return v.undecided < v.end() && v.tally(v.item(v.undecided)).awaited > 0
+}
+
 // review restarts a juror, clears it, or convicts it of silence, when the time for that has come.
 func (v *session) review(s *seat) {
 	switch {
+	case s.phase == failed && v.awaitsBallots() && !v.reached(s.restartAt+silentAfter):
+		// A restart would withdraw its vote, and guests that hang out of step would never fail together.
 	case s.phase != running:
 		if v.reached(s.restartAt) {
 			v.restart(s)

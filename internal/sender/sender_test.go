@@ -181,7 +181,7 @@ func TestR6FallsBackWhenMulticastsKeepNeedingAResend(t *testing.T) {
 		if _, to := take[*wire.Data](r); (to[0] == multicast) != (strike < maxStrikes) {
 			t.Fatalf("request %d went to %v", strike, to)
 		}
-		r.wait(60 * time.Millisecond)
+		r.wait(r.requests.Deadline() - r.now)
 		r.confirmAll()
 		r.sent = nil
 	}

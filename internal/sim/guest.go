@@ -17,8 +17,6 @@ import (
 const (
 	guestName     = "counter"
 	totalsChannel = "totals"
-	// guestTimeout stands for the watchdog of a real guest.
-	guestTimeout = 700 * time.Millisecond
 )
 
 // The kinds of poison. Each adds to the count first, for the group to undo.
@@ -161,7 +159,7 @@ func (j *juror) work() {
 	}
 	takes := j.world.upTo(500 * time.Microsecond)
 	if j.guest.hung {
-		takes, j.guest.hung = guestTimeout, false
+		takes, j.guest.hung = j.world.guestTimeout, false
 	}
 	j.busy = true
 	j.after(takes, func() {

@@ -288,3 +288,17 @@ func TestOneWrongClockDoesNotMoveTheStamp(t *testing.T) {
 		}
 	})
 }
+
+func TestSlowCommitsAreNotTakenForBrokenMulticast(t *testing.T) {
+	s := smallSetup(3)
+	s.multicast, s.syncTime, s.publishEvery = true, 90*time.Millisecond, 500*time.Millisecond
+	scenario(t, s, func(w *world) {
+		for range 100 {
+			w.run(200 * time.Millisecond)
+			for _, g := range w.gateways {
+				status, _ := g.sender.Status(g.now())
+				w.expect(!status.NoMulticast, "%s has given up multicast", g.name)
+			}
+		}
+	})
+}

@@ -48,7 +48,7 @@ func smallSetup(replicas int) setup {
 	settings.CongestedAt = 64 << 10
 	return setup{
 		replicas: replicas, gateways: 2, agents: 3, buffer: 184,
-		syncTime: time.Millisecond, publishEvery: 50 * time.Millisecond, largest: 3000,
+		syncTime: time.Millisecond, publishEvery: 50 * time.Millisecond, largest: 3000, guestTimeout: 700 * time.Millisecond,
 		member: member.Options{Settings: settings, CheckpointBytes: 32 << 10, CheckpointRecords: 200, CheckpointEvery: 8 * time.Second, Reserve: 1 << 20},
 		log:    wal.Options{SegmentSize: 16 << 10},
 		hub:    hub.Options{SegmentBytes: 16 << 10, IndexBits: 2, PageBytes: 8 << 10},

@@ -219,3 +219,47 @@ func TestRepeatedLiarStaysOutLongerEachTime(t *testing.T) {
 		})
 	}
 }
+
+func TestConvictedReplicaIsTakenInToBreakATie(t *testing.T) {
+	scenario(t, guestSetup(), func(w *world) {
+		w.replicas[2].guestLie = lieAlways
+		w.awaitView("ab", 2*time.Second)
+		w.run(time.Second)
+		w.replicas[1].lie = lieOnce
+		w.awaitDiagnosis(w.replicas[1], 1, 10*time.Second)
+		w.awaitAcks(10, 10*time.Second)
+	})
+}
+
+func TestGuestsThatHangOutOfStepStillVoid(t *testing.T) {
+	scenario(t, guestSetup(), func(w *world) {
+		for _, a := range w.agents {
+			a.quiet = true
+		}
+		w.run(time.Second)
+		w.guestTimeout = 7 * time.Second
+		for i, r := range w.replicas {
+			r.juror.pause()
+			w.after(time.Duration(i)*3*time.Second, r.juror.resume)
+		}
+		w.agents[0].call(poisonHang)
+		w.run(20 * time.Second)
+		w.expect(w.calls.voided == 1, "the call is not voided")
+		w.expectNoAccusation()
+		w.agents[0].quiet = false
+	})
+}
+
+func TestNewcomersAreSoonVerified(t *testing.T) {
+	s := smallSetup(3)
+	s.member.CheckpointBytes, s.member.CheckpointRecords, s.member.CheckpointEvery = 1<<30, 1<<30, time.Minute
+	scenario(t, s, func(w *world) {
+		for _, r := range w.replicas {
+			w.run(5 * time.Second)
+			w.expect(w.verified(w.replicas[0]) && w.verified(w.replicas[1]) && w.verified(w.replicas[2]), "not all are verified")
+			r.wipe()
+			r.start()
+			w.await(healingTime, w.lackingInRing)
+		}
+	})
+}

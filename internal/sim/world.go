@@ -29,6 +29,7 @@ type setup struct {
 	replicas, gateways, agents int
 	multicast                  bool
 	guest                      bool          // each replica runs a user's service, which the agents call
+	guestTimeout               time.Duration // stands for its watchdog
 	buffer                     int           // datagrams that a socket holds
 	syncTime                   time.Duration // of a healthy disk, at most
 	publishEvery               time.Duration // for each agent, on average

@@ -46,6 +46,8 @@ type Outbox struct {
 	lossBefore uint64 // a loss before this offset has already halved the window
 	waitingAt  time.Duration
 	timeouts   int
+	timedOut   time.Duration // the waits that those have ended
+	patience   time.Duration // the least wait, until an acknowledgement needs no resend
 	delay      timing.Peak
 }
 
@@ -62,7 +64,7 @@ func (o *Outbox) Restart(offset uint64) {
 }
 
 // Rewind treats all that is held as never sent.
-func (o *Outbox) Rewind() { o.sent, o.timeouts = o.Start(), 0 }
+func (o *Outbox) Rewind() { o.sent, o.timeouts, o.timedOut = o.Start(), 0, 0 }
 
 // Send emits what is new and lies before limit, as far as the window allows.
 func (o *Outbox) Send(now time.Duration, limit uint64, emit Emit) {
@@ -86,8 +88,12 @@ func (o *Outbox) Acknowledge(now time.Duration, before uint64) bool {
 		o.delay.Observe(now, now-o.waitingAt)
 		o.grow(inFlight, int(min(before, o.Sent())-o.Start()))
 	}
+	// After a resend, loss and slowness look alike. A longer wait for the next tells them apart.
+	if o.patience = 0; o.timeouts > 0 {
+		o.patience = (o.timedOut + now - o.waitingAt) * 3 / 2
+	}
 	o.Discard(before)
-	o.waitingAt, o.timeouts = now, 0
+	o.waitingAt, o.timeouts, o.timedOut = now, 0, 0
 	return true
 }
 
@@ -128,6 +134,9 @@ func (o *Outbox) Deadline() time.Duration {
 		return timing.Never
 	}
 	wait := max(minResendAfter, 3*o.delay.Value(o.waitingAt))
+	if o.timeouts == 0 {
+		wait = max(wait, o.patience)
+	}
 	return o.waitingAt + timing.Doubled(wait, o.timeouts/2, maxResendAfter)
 }
 
@@ -136,7 +145,7 @@ func (o *Outbox) Expire(now time.Duration, emit Emit) {
 	if o.timeouts > 0 { // The first may be no more than a slow sync.
 		o.noteLoss(o.Start())
 	}
-	o.waitingAt = now
+	o.waitingAt, o.timedOut = now, o.timedOut+now-o.waitingAt
 	o.timeouts++
 	head := wire.Span{Start: o.Start(), End: min(o.Sent(), o.Start()+4*wire.MaxChunk)}
 	tail := wire.Span{Start: o.Sent() - min(o.Sent()-head.End, wire.MaxChunk), End: o.Sent()}
