@@ -2,6 +2,8 @@ package grep_test
 
 import (
 	"context"
+	"crypto/rand"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -115,6 +117,44 @@ func TestTellFlushAndUnaskedMessages(t *testing.T) {
 		g.wantNext(strconv.Itoa(i))
 	}
 	g.wantNext("gone")
+}
+
+func TestClientThatNeverReadsEndsAndLosesNothingSilently(t *testing.T) {
+	t.Parallel()
+	g := startPuppets(t, "a")
+	g.want("listen", "1")
+	var err error
+	for sent := 0; err == nil; sent++ {
+		if _, err = g.call("shout"); sent > 100 {
+			t.Fatal("the client has 100 MB unread")
+		}
+	}
+	wantError(t, err, grep.ErrExpired)
+	read := 0
+	for _, err = g.client.Next(g.ctx); err == nil; _, err = g.client.Next(g.ctx) {
+		read++
+	}
+	if !errors.Is(err, grep.ErrExpired) || read != 64<<20/shoutSize+1 {
+		t.Errorf("%d messages, and then %v", read, err)
+	}
+}
+
+// restless has a snapshot that no two replicas share.
+type restless struct{ puppet }
+
+func (*restless) Snapshot() ([]byte, error) { return []byte(rand.Text()), nil }
+
+func TestServiceWithNoAgreedSnapshotIsSuspended(t *testing.T) {
+	t.Parallel()
+	g := newGroup(t, "restless", "a", "b", "c")
+	g.startAll(func(c *grep.Config) { c.Service = func() grep.Service { return new(restless) } })
+	var err error
+	for err == nil {
+		_, err = g.call(strings.Repeat("x", 100<<10))
+	}
+	if wantError(t, err, grep.ErrBusy); !strings.Contains(err.Error(), "make its snapshot deterministic") {
+		t.Errorf("the reason is %q", err)
+	}
 }
 
 func TestLargestRequestAndAnswer(t *testing.T) {

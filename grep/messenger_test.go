@@ -99,6 +99,11 @@ func TestFullOutboxRefusesUntilAnswersCome(t *testing.T) {
 		check(t, east.client.Tell(east.ctx, []byte(request)))
 	}
 	east.want(request, grep.ErrBusy.Error())
+	// Enough traffic for a checkpoint, so that the outbox comes back from a snapshot and not from the log.
+	east.await("a voted snapshot", func(s grep.Status) bool {
+		east.wantRefusal("decline "+strings.Repeat("x", grep.MaxData/2), grep.ErrService)
+		return s.Replicas[0].Verified
+	})
 	east.stop(0)
 	east.start(0)
 	east.want(request, grep.ErrBusy.Error())
