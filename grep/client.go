@@ -22,7 +22,7 @@ type Client struct {
 	bytes      int    // in the unanswered requests
 	tellErr    error  // the first failure of a Tell that no Flush has reported
 	unread     [][]byte
-	weight     int // of the unread messages
+	room       int // for more unread messages
 }
 
 // Pending is a request that has been sent.
@@ -41,7 +41,7 @@ func Dial(cfg ClientConfig) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{stream: s, ended: make(chan struct{}), unanswered: map[uint64]*Pending{}, oldest: 1}
+	c := &Client{stream: s, ended: make(chan struct{}), unanswered: map[uint64]*Pending{}, oldest: 1, room: maxUnread}
 	go c.receive()
 	return c, nil
 }
@@ -129,7 +129,7 @@ func (c *Client) Next(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	message := c.unread[0]
-	c.unread[0], c.weight = nil, c.weight-len(message)-unreadOverhead
+	c.unread[0], c.room = nil, c.room+len(message)+unreadOverhead
 	c.unread = c.unread[1:]
 	return message, nil
 }

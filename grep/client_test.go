@@ -123,10 +123,11 @@ func TestClientThatNeverReadsEndsAndLosesNothingSilently(t *testing.T) {
 	t.Parallel()
 	g := startPuppets(t, "a")
 	g.want("listen", "1")
+	g.client.SetRoom(10_500)
 	var err error
 	for sent := 0; err == nil; sent++ {
-		if _, err = g.call("shout"); sent > 100 {
-			t.Fatal("the client has 100 MB unread")
+		if _, err = g.call("say " + strings.Repeat("x", 1000)); sent > 100 {
+			t.Fatal("the client goes on with no room")
 		}
 	}
 	wantError(t, err, grep.ErrExpired)
@@ -134,7 +135,7 @@ func TestClientThatNeverReadsEndsAndLosesNothingSilently(t *testing.T) {
 	for _, err = g.client.Next(g.ctx); err == nil; _, err = g.client.Next(g.ctx) {
 		read++
 	}
-	if !errors.Is(err, grep.ErrExpired) || read != 64<<20/shoutSize+1 {
+	if !errors.Is(err, grep.ErrExpired) || read != 11 {
 		t.Errorf("%d messages, and then %v", read, err)
 	}
 }

@@ -12,8 +12,6 @@ import (
 	"github.com/groupserver/groupserver/grep"
 )
 
-const shoutSize = 1_000_000
-
 // puppet does what its requests say, and counts those that it has not declined.
 type puppet struct {
 	Count    int
@@ -52,8 +50,6 @@ func (p *puppet) Apply(req grep.Request, out grep.Output) ([]byte, error) {
 		p.Listener = req.Client
 	case "say":
 		return []byte("said"), out.Send(p.Listener, []byte(rest))
-	case "shout":
-		return nil, out.Send(p.Listener, make([]byte, shoutSize))
 	case "echo":
 		return []byte(rest), nil
 	case "from":

@@ -17,7 +17,7 @@ func (c *Client) receive() {
 		for _, m := range messages {
 			c.take(m)
 		}
-		if c.weight > maxUnread {
+		if c.room < 0 {
 			err = fmt.Errorf("%w, as it left more than %d bytes of messages unread; call Next", ErrExpired, maxUnread)
 		}
 		if c.err = err; err != nil {
@@ -40,7 +40,7 @@ func (c *Client) receive() {
 func (c *Client) take(m Message) {
 	switch {
 	case m.ReplyTo == 0:
-		c.unread, c.weight = append(c.unread, m.Data), c.weight+len(m.Data)+unreadOverhead
+		c.unread, c.room = append(c.unread, m.Data), c.room-len(m.Data)-unreadOverhead
 	case m.ReplyTo >= stream.Refused:
 		_, err := unpack(router.DecodeRefusal(m.Data))
 		c.settle(m.ReplyTo-stream.Refused, nil, err)

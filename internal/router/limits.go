@@ -9,15 +9,16 @@ const (
 	MaxGroupData = 64 << 10
 	// MaxReason is where the text of a refusal is cut.
 	MaxReason = 4 << 10
-	// MaxEffects bounds what one request makes a service send besides the answer, each message weighed with EffectOverhead.
-	MaxEffects     = 1000 << 10
+	// MaxEffects bounds what one request makes a service send besides the answer.
+	MaxEffects = 1000 << 10
+	// EffectOverhead is added to the weight of each message.
 	EffectOverhead = 100
 
-	// A service may have unanswered requests to MaxOutboxes groups, and to each MaxOutboxRequests
-	// of MaxOutboxBytes in all. The guest refuses more, which bounds the answers that it is owed.
-	MaxOutboxes       = 32
-	MaxOutboxRequests = 4096
-	MaxOutboxBytes    = 8 << 20
+	// A service may have unanswered requests to maxOutboxes groups, and to each maxOutboxRequests
+	// of maxOutboxBytes in all. The Tally refuses more, which bounds the answers that it is owed.
+	maxOutboxes       = 32
+	maxOutboxRequests = 4096
+	maxOutboxBytes    = 8 << 20
 
 	// maxParcel bounds the requests that travel together. The rest wait for the next parcel.
 	maxParcel = 30

@@ -193,7 +193,7 @@ func TestTallyBoundsTheOutboxes(t *testing.T) {
 	}
 	small, large := fill(func(int) string { return "small" }, 0), fill(func(int) string { return "large" }, MaxGroupData)
 	others := fill(func(n int) string { return fmt.Sprint(n) }, 0)
-	if small != MaxOutboxRequests || large != MaxOutboxBytes/MaxGroupData || others != MaxOutboxes-2 {
+	if small != maxOutboxRequests || large != maxOutboxBytes/MaxGroupData || others != maxOutboxes-2 {
 		t.Fatalf("%d small and %d large requests fit, and %d other groups", small, large, others)
 	}
 	full := tally

@@ -27,9 +27,9 @@ func (t *Tally) find(group string) int {
 // Add numbers a request, unless the outbox is full.
 func (t *Tally) Add(group string, size int) (number uint64, ok bool) {
 	switch i := t.find(group); {
-	case i < 0 && len(t.debts) < MaxOutboxes:
+	case i < 0 && len(t.debts) < maxOutboxes:
 		t.debts = append(slices.Clone(t.debts), debt{group, 1, size})
-	case i >= 0 && t.debts[i].requests < MaxOutboxRequests && t.debts[i].bytes+size <= MaxOutboxBytes:
+	case i >= 0 && t.debts[i].requests < maxOutboxRequests && t.debts[i].bytes+size <= maxOutboxBytes:
 		t.change(i, 1, size)
 	default:
 		return 0, false
@@ -64,7 +64,7 @@ func (t *Tally) Join(state []byte) []byte {
 func Split(snapshot []byte) (t Tally, state []byte, err error) {
 	r := wire.NewReader(snapshot)
 	r.Require(r.Uint() == version)
-	t = Tally{r.Uint(), readList(&r, MaxOutboxes, func(r *wire.Reader) debt { return debt{readName(r), int(r.Int()), int(r.Int())} })}
+	t = Tally{r.Uint(), readList(&r, maxOutboxes, func(r *wire.Reader) debt { return debt{readName(r), int(r.Int()), int(r.Int())} })}
 	state = r.Rest()
 	return t, state, r.Finish()
 }

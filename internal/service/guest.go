@@ -10,11 +10,13 @@ const (
 	MaxCall = MaxMessage - 4096
 	// MaxGuestState is the most bytes in a guest's snapshot.
 	MaxGuestState = 32 << 20
-	// MaxGuests bounds the guests of a group, and MaxGuestName the bytes in a name.
-	MaxGuests    = 32
+	// MaxGuests bounds the guests of a group.
+	MaxGuests = 32
+	// MaxGuestName bounds the bytes in a guest's name.
 	MaxGuestName = 63
-	// MaxCaller bounds Call.Caller, and MaxTicket a ticket.
+	// MaxCaller bounds Call.Caller.
 	MaxCaller = 1024
+	// MaxTicket bounds Delegation.Ticket.
 	MaxTicket = 512
 )
 
