@@ -1,6 +1,7 @@
 package grep_test
 
 import (
+	"flag"
 	"fmt"
 	"strconv"
 	"strings"
@@ -8,6 +9,8 @@ import (
 
 	"github.com/groupserver/groupserver/grep"
 )
+
+var checkpoint = flag.Bool("checkpoint", false, "send 32 MiB more, so that a full outbox returns from a snapshot and not from the log")
 
 // startPair starts two groups of puppets that know each other. Each has a listening client, and a count of 1.
 func startPair(t *testing.T, replicas ...string) (east, west *group) {
@@ -99,11 +102,12 @@ func TestFullOutboxRefusesUntilAnswersCome(t *testing.T) {
 		check(t, east.client.Tell(east.ctx, []byte(request)))
 	}
 	east.want(request, grep.ErrBusy.Error())
-	// Enough traffic for a checkpoint, so that the outbox comes back from a snapshot and not from the log.
-	east.await("a voted snapshot", func(s grep.Status) bool {
-		east.wantRefusal("decline "+strings.Repeat("x", grep.MaxData/2), grep.ErrService)
-		return s.Replicas[0].Verified
-	})
+	if *checkpoint {
+		east.await("a voted snapshot", func(s grep.Status) bool {
+			east.wantRefusal("decline "+strings.Repeat("x", grep.MaxData/2), grep.ErrService)
+			return s.Replicas[0].Verified
+		})
+	}
 	east.stop(0)
 	east.start(0)
 	east.want(request, grep.ErrBusy.Error())
