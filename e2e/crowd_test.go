@@ -141,7 +141,10 @@ func TestC7AGatewayWith2000ClientsIsKilled(t *testing.T) {
 		return unless(watched.open == size, "%d clients have %d sockets", size, watched.open)
 	})
 	spread := arrivals[len(arrivals)*9/10].Sub(arrivals[len(arrivals)/10])
-	if t.Logf("%d connections, four in five of them within %v", len(arrivals), spread); spread < 100*time.Millisecond || len(arrivals) > 2*size {
+	// A client tries a live gateway again only once an attempt has timed out, which takes longer than this.
+	const attemptLasts = 4 * time.Second
+	attempts := 1 + int(arrivals[len(arrivals)-1].Sub(arrivals[0])/attemptLasts)
+	if t.Logf("%d connections, four in five of them within %v", len(arrivals), spread); spread < 100*time.Millisecond || len(arrivals) > attempts*size {
 		t.Error("the clients came back in step, or too often")
 	}
 	if after := g.awaitStatus(witness, "a whole group", admin.Status.Whole); after.View.Epoch != before.View.Epoch {

@@ -37,7 +37,7 @@ type world struct {
 }
 
 func newWorld() *world {
-	return &world{group: memgroup.New(hub.Options{}), changed: make(chan struct{})}
+	return &world{group: memgroup.New(hub.Options{}), changed: make(chan struct{}), state: status{Serving: true}}
 }
 
 func (w *world) change(do func()) {

@@ -23,7 +23,8 @@ type link struct {
 	clients        [pingEvery / tickEvery]map[client]struct{}
 	open, opened   int
 	ended          *frame.Error
-	ticksToWarning int // zero before the group first serves, and after a warning
+	answered       bool // the group has sent something
+	ticksToWarning int  // zero before the group first serves, and after a warning
 }
 
 func newLink(g group, running *sync.WaitGroup) *link {
@@ -106,6 +107,10 @@ func (l *link) receive(ctx context.Context) error {
 func (l *link) deliver(messages [][]byte) error {
 	l.mu.Lock()
 	defer l.unlock()
+	if !l.answered { // The group may be gone again before the first tick.
+		l.answered = true
+		l.watchMajority(true)
+	}
 	for _, m := range messages {
 		if err := l.edge.Receive(m); err != nil {
 			return err

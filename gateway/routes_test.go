@@ -23,6 +23,7 @@ func (f *front) request(line, body string, wantStatus int, wantText string, head
 
 func TestHealthAndStatus(t *testing.T) {
 	w := newWorld()
+	w.state.Serving = false
 	f := w.serve(t)
 	f.request("GET /healthz", "", 200, "")
 	f.request("GET /readyz", "", 503, `"code":"unavailable"`)

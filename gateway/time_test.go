@@ -135,9 +135,11 @@ func TestC3IdleClientsAreWarnedOnceInEachOutage(t *testing.T) {
 		p.expect("ok#1@0")
 		events := webInMemory(t, w.dial).follow("c")
 		for n := 1; n <= 2; n++ {
-			serve(true, time.Second)
-			serve(false, warnAfter-time.Second) // a view change
-			serve(true, time.Second)
+			if n > 1 { // The first outage begins before any tick.
+				serve(true, time.Second)
+				serve(false, warnAfter-time.Second) // a view change
+				serve(true, time.Second)
+			}
 			serve(false, 0)
 			began := time.Now()
 			p.expect("no_majority#0")

@@ -22,7 +22,6 @@ type agent struct {
 }
 
 func (w *world) serveUDP(t *testing.T) *front {
-	w.change(func() { w.state.Serving = true })
 	return w.serveWith(t, Config{ListenUDP: "127.0.0.1:0"})
 }
 
@@ -107,7 +106,8 @@ func TestUDPBadFrames(t *testing.T) {
 
 func TestUDPGatewayThatIsNotReadyOffersNothing(t *testing.T) {
 	w := newWorld()
-	f := w.serveWith(t, Config{ListenUDP: "127.0.0.1:0"})
+	w.state.Serving = false
+	f := w.serveUDP(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 	defer cancel()
 	if conn, err := udplink.Dial(ctx, udplink.Config{Addr: f.UDPAddr().String()}); err == nil {
