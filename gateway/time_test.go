@@ -186,8 +186,8 @@ func TestC4AStreamThatIsNotReadIsDropped(t *testing.T) {
 		time.Sleep(maxReadingTime - time.Second)
 		events.expect(1)
 		time.Sleep(maxReadingTime + 2*pingEvery)
-		if rest, err := io.ReadAll(events.body); err == nil {
-			t.Errorf("it ended in order, with %q", rest)
+		if rest, err := io.ReadAll(io.LimitReader(events.body, 1<<10)); err == nil {
+			t.Errorf("it went on with %.40q", rest)
 		}
 	})
 }
