@@ -10,19 +10,6 @@ import (
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-// chunk is consecutive events of one channel, encoded once for all its subscribers.
-type chunk struct {
-	run
-	channel *channel
-	first   uint64
-	place   *list.Element
-}
-
-// end is the offset after the chunk's last.
-func (k *chunk) end() uint64 { return k.first + uint64(len(k.ends)) }
-
-func (k *chunk) cost() int { return chunkOverhead + cap(k.text) + 4*cap(k.ends) }
-
 // cache bounds the chunks of all channels together.
 type cache struct {
 	chunks list.List // oldest first
@@ -47,25 +34,75 @@ func (ch *channel) cachedFrom(offset uint64) (uint64, *chunk) {
 	return max(offset, ch.chunks[i].first), ch.chunks[i]
 }
 
-// store encodes an event, unless it is cached already.
-func (c *cache) store(ch *channel, event *hubwire.Event) {
-	i := ch.search(event.Offset)
-	if i < len(ch.chunks) && ch.chunks[i].first <= event.Offset {
+// store encodes an event of the channel named source, unless ch has its offset already.
+func (c *cache) store(ch *channel, offset uint64, source []byte, event *hubwire.Event) {
+	i := ch.search(offset)
+	if i < len(ch.chunks) && ch.chunks[i].first <= offset {
 		return
 	}
-	encoded := frame.Event{
-		Channel: ch.name, Sender: event.Sender, Offset: event.Offset, Pos: event.Pos,
-		UnixMillis: event.Time, Data: event.Data, Binary: event.Binary,
-	}
-	k := c.chunkFor(ch, i, event.Offset, encoded.SizeBound()+len(","))
+	encoded := ch.frameOf(source, event)
+	k := c.chunkFor(ch, i, offset, encoded.SizeBound()+len(","))
 	c.bytes -= k.cost()
-	k.add(frame.AppendEvent(k.text, &encoded))
+	if k.add(frame.AppendEvent(k.text, &encoded)); ch.pattern {
+		k.positions = append(k.positions, event.Pos)
+	}
 	c.bytes += k.cost()
+	c.evict()
+}
+
+func (ch *channel) frameOf(source []byte, event *hubwire.Event) frame.Event {
+	encoded := frame.Event{
+		Channel: source, Sender: event.Sender, Offset: event.Offset, Pos: event.Pos,
+		UnixMillis: event.Time, Key: event.Key, Data: event.Data, Binary: event.Binary,
+	}
+	if ch.pattern {
+		encoded.Pattern = ch.name
+	}
+	return encoded
+}
+
+// storeHole notes that the offsets from first to before end are not kept. Those that
+// are cached have been marked.
+func (c *cache) storeHole(ch *channel, first, end uint64) {
+	for first < end {
+		cached, k := ch.cachedFrom(first)
+		if cached > first {
+			k = &chunk{channel: ch, first: first, missing: min(end, cached) - first}
+			c.insert(ch.search(first), k)
+		}
+		first = k.end()
+	}
+	c.evict()
+}
+
+// mark notes that an event is no longer kept, if it is cached.
+func (c *cache) mark(ch *channel, offset uint64, hasExpired bool) {
+	cached, k := ch.cachedFrom(offset)
+	if cached != offset || k.missing > 0 {
+		return
+	}
+	c.bytes -= k.cost()
+	i := int(offset - k.first)
+	for len(k.fates) <= i {
+		k.fates = append(k.fates, kept)
+	}
+	if k.fates[i] = superseded; hasExpired {
+		k.fates[i] = expired
+	}
+	c.bytes += k.cost()
+	c.evict()
+}
+
+func (c *cache) evict() {
 	for c.bytes > maxCache {
 		oldest, _ := c.chunks.Front().Value.(*chunk)
 		c.forget(oldest)
-		at := oldest.channel.search(oldest.first)
-		oldest.channel.chunks = slices.Delete(oldest.channel.chunks, at, at+1)
+		ch := oldest.channel
+		if at := ch.search(oldest.first); at == 0 {
+			ch.chunks[0], ch.chunks = nil, ch.chunks[1:]
+		} else {
+			ch.chunks = slices.Delete(ch.chunks, at, at+1)
+		}
 	}
 }
 
@@ -80,10 +117,14 @@ func (c *cache) chunkFor(ch *channel, i int, offset uint64, size int) *chunk {
 		size = max(size, min(2*cap(before.text), chunkBytes))
 	}
 	k := &chunk{run: run{text: make([]byte, 0, size)}, channel: ch, first: offset}
+	c.insert(i, k)
+	return k
+}
+
+func (c *cache) insert(i int, k *chunk) {
 	k.place = c.chunks.PushBack(k)
 	c.bytes += k.cost()
-	ch.chunks = slices.Insert(ch.chunks, i, k)
-	return k
+	k.channel.chunks = slices.Insert(k.channel.chunks, i, k)
 }
 
 func (c *cache) drop(ch *channel) {

@@ -11,6 +11,8 @@ import (
 // Edge.channels while it has a subscriber, or a subscribe under way.
 type channel struct {
 	name []byte
+	// pattern says that the name is one. Its offsets are then the edge's own: see pattern.go.
+	pattern bool
 	// incarnation is zero until a subscribe is answered. Until then any news of the
 	// channel is left over from an earlier interest.
 	incarnation uint64
@@ -28,6 +30,7 @@ func (e *Edge) channelNamed(name string) *channel {
 	ch := e.channels[name]
 	if ch == nil {
 		ch = &channel{name: []byte(name)}
+		ch.pattern = hubwire.IsPattern(ch.name)
 		e.channels[name] = ch
 	}
 	return ch
@@ -41,6 +44,9 @@ func (e *Edge) dropIfUnused(ch *channel) {
 		return
 	}
 	e.cache.drop(ch)
+	if ch.pattern {
+		e.patterns.Set(ch.name, nil)
+	}
 	if !ch.deleted {
 		delete(e.channels, string(ch.name))
 		e.send(&hubwire.Request{Op: hubwire.OpDropInterest, Channel: ch.name})
@@ -51,10 +57,12 @@ func (e *Edge) onChannelNews(m *hubwire.Message) {
 	switch ch := e.channels[string(m.Channel)]; {
 	case ch == nil || ch.incarnation == 0:
 	case m.Kind == hubwire.KindEvent:
-		e.cache.store(ch, &m.Event)
+		e.cache.store(ch, m.Event.Offset, ch.name, &m.Event)
 		e.learn(ch, ch.first, m.Event.Offset)
 	case m.Kind == hubwire.KindTrimmed:
 		e.learn(ch, m.First, m.First-1)
+	case m.Kind == hubwire.KindRemoved:
+		e.cache.mark(ch, m.Event.Offset, m.Expired)
 	default:
 		e.onDeleted(ch)
 	}
@@ -96,7 +104,11 @@ func (e *Edge) onMissed() {
 	e.held = false
 	for _, name := range slices.Sorted(maps.Keys(e.channels)) {
 		ch := e.channels[name]
-		ch.unsure = true
+		if ch.pattern {
+			ch.last++ // A hole, at which its subscribers ask the group.
+		} else {
+			ch.unsure = true
+		}
 		e.rouse(ch)
 	}
 	e.startReads()

@@ -28,7 +28,8 @@ type Conn struct {
 	awaitedBytes, queuedBytes int
 	due                       time.Duration // no request times out before this
 
-	calls []call // oldest first
+	calls   []call // oldest first
+	notices []run  // terminated frames that wait for the welcome
 
 	subscriptions map[string]*subscription
 	ready         []*subscription // those with something to send, in turn

@@ -43,6 +43,8 @@ type Edge struct {
 	probe    probe
 
 	channels map[string]*channel
+	patterns hubwire.Patterns[channel] // those of them that are patterns, once they are answered
+	matched  []*channel                // scratch
 	cache    cache
 	readers  list.List // of *subscription, waiting for a turn to read history
 	reads    []*read   // under way, oldest first
@@ -69,10 +71,13 @@ func (e *Edge) Receive(message []byte) error {
 		return e.onReply(&m)
 	case hubwire.KindOutcome:
 		e.onOutcome(&m)
-	case hubwire.KindPage:
+	case hubwire.KindPage, hubwire.KindMatches:
 		return e.onPage(&m)
-	case hubwire.KindEvent, hubwire.KindTrimmed, hubwire.KindDeleted:
+	case hubwire.KindEvent, hubwire.KindTrimmed, hubwire.KindRemoved, hubwire.KindDeleted:
 		e.onChannelNews(&m)
+		e.onPatternNews(&m)
+	case hubwire.KindTerminated:
+		e.onTerminated(&m)
 	case hubwire.KindEnded:
 		if c := e.conns[m.Conn]; c != nil {
 			c.phase = ended

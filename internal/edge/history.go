@@ -27,13 +27,20 @@ func (e *Edge) startReads() {
 			continue
 		}
 		e.unlist(s)
-		r := e.readAfter(s.channel, s.next-1)
+		after := s.next - 1
+		if s.channel.pattern {
+			after = s.pos
+		}
+		r := e.readAfter(s.channel, after)
 		s.state, r.waiting = reading, append(r.waiting, s)
 	}
 }
 
 func (s *subscription) needsPage() bool {
 	ch := s.channel
+	if ch.pattern {
+		return true
+	}
 	if s.next > ch.last {
 		return ch.unsure
 	}
@@ -66,10 +73,16 @@ func (e *Edge) onPage(m *hubwire.Message) error {
 		return fmt.Errorf("the group refused to read %q: %s", m.Channel, m.Text)
 	case m.Held:
 		e.held = true
+	case ch.pattern:
+		e.onMatches(r, m)
 	default:
+		next := max(r.after+1, m.First)
 		for event := range m.Events.All() {
-			e.cache.store(ch, &event)
+			e.cache.storeHole(ch, next, event.Offset)
+			e.cache.store(ch, event.Offset, ch.name, &event)
+			next = event.Offset + 1
 		}
+		e.cache.storeHole(ch, next, m.Through+1)
 		ch.unsure = false
 		e.learn(ch, m.First, m.Last)
 	}

@@ -24,7 +24,7 @@ const (
 	resumeBacklog = maxBacklog * 3 / 4
 	// maxSpareRequests is the largest buffer of requests that is used again.
 	maxSpareRequests = 8 << 20
-	// requestOverhead is what a request counts for besides its channel and data.
+	// requestOverhead is what a request counts for besides its names and data.
 	requestOverhead = 256
 
 	// maxUnreadAnswers bounds the bytes of answers that wait for a connection's writer.
@@ -45,5 +45,5 @@ const (
 	// chunkBytes is the size of a chunk, unless a single event needs more.
 	chunkBytes = 64 << 10
 	// chunkOverhead is what a chunk counts for besides its events.
-	chunkOverhead = 192
+	chunkOverhead = 256
 )

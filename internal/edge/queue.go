@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 type stage uint8
@@ -26,7 +27,7 @@ type pending struct {
 	due      time.Duration
 	content  uint64 // a hash, to recognise a resend
 
-	channel string // unless it is a publish
+	channel string // of a subscribe or an unsubscribe
 	after   frame.Number
 	request *frame.Request // while held
 	refusal *frame.Error
@@ -70,7 +71,7 @@ func (q *queue) pop() {
 func (e *Edge) enqueue(now time.Duration, c *Conn, r *frame.Request) *pending {
 	p := c.queue.push()
 	p.op, p.id, p.refusal = r.Op, r.ID, r.Refusal
-	p.cost = requestOverhead + len(r.Channel) + len(r.Data)
+	p.cost = requestOverhead + len(r.Channel) + len(r.Name) + len(r.Key) + len(r.Data) + len(r.Partners)*hubwire.MaxAgent
 	c.queuedBytes += p.cost
 	e.backlog += p.cost
 	e.await(now, c, p)

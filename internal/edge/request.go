@@ -8,21 +8,6 @@ import (
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-// groupOps says what the group is asked for each of a client's ops. An unsubscribe is
-// the edge's own business, but goes round as a ping to keep its place among the others.
-var groupOps = [...]hubwire.Op{
-	frame.Hello:         hubwire.OpHello,
-	frame.Publish:       hubwire.OpPublish,
-	frame.Subscribe:     hubwire.OpSubscribe,
-	frame.Unsubscribe:   hubwire.OpPing,
-	frame.Ping:          hubwire.OpPing,
-	frame.Bye:           hubwire.OpBye,
-	frame.ChannelCreate: hubwire.OpChannelCreate,
-	frame.ChannelInfo:   hubwire.OpChannelInfo,
-	frame.ChannelDelete: hubwire.OpChannelDelete,
-	frame.Call:          hubwire.OpCall,
-}
-
 // Submit takes a client's next request, and keeps no reference to it. It returns
 // false if there is no room: stop reading, and submit the same request again once
 // the connection is woken and HasRoom.
@@ -48,7 +33,10 @@ func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
 	}
 	p := e.enqueue(now, c, r)
 	p.content, p.after = content, r.After
-	if r.Op != frame.Publish {
+	if r.AfterPos.Set {
+		p.after = r.AfterPos
+	}
+	if changesSubscription(r.Op) {
 		p.channel = string(r.Channel)
 	}
 	if c.phase == greeting {
@@ -80,7 +68,7 @@ func (e *Edge) dispatch(c *Conn, p *pending, r *frame.Request) {
 
 func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 	if r.Op == frame.Unsubscribe { // The group never sees this name.
-		if err := hubwire.CheckChannel(r.Channel); err != nil {
+		if err := hubwire.CheckPattern(r.Channel); err != nil {
 			p.refusal = &frame.Error{Code: frame.BadRequest, Message: err.Error()}
 			return
 		}
@@ -89,14 +77,10 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 		e.channelNamed(p.channel).subscribing++
 	}
 	p.stage = sent
-	e.send(&hubwire.Request{
-		Op: groupOps[r.Op], Conn: c.number, Handle: c.handle, Fence: c.fence,
-		Sessionless: c.phase == sessionless, Agent: c.agent, IdempotencyKey: r.IdempotencyKey,
-		ID: r.ID.Value, HasID: r.ID.Set, Answered: r.Answered,
-		Channel: r.Channel, Name: r.Name, Data: r.Data, Binary: r.Binary,
-		After: r.After.Value, Incarnation: r.Incarnation.Value,
-		Settings: hubwire.Settings{MaxEvents: r.MaxEvents, MaxBytes: r.MaxBytes, MaxAge: r.MaxAgeMillis},
-	})
+	q := translate(r)
+	q.Conn, q.Handle, q.Fence = c.number, c.handle, c.fence
+	q.Sessionless, q.Agent = c.phase == sessionless, c.agent
+	e.send(&q)
 }
 
 // onReply takes the reply to a connection's oldest request.
@@ -150,17 +134,10 @@ func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
 }
 
 func appendAnswer(b []byte, p *pending, m *hubwire.Message) []byte {
-	switch p.op {
-	case frame.Publish:
+	if p.op == frame.Publish {
 		return frame.AppendOffset(b, p.id.Value, m.Last)
-	case frame.ChannelCreate, frame.ChannelInfo:
-		return frame.AppendInfo(b, p.id.Value, &frame.Info{
-			Channel: []byte(p.channel), Incarnation: m.Incarnation, First: m.First, Last: m.Last, Bytes: m.Bytes,
-			MaxEvents: m.Settings.MaxEvents, MaxBytes: m.Settings.MaxBytes, MaxAgeMillis: m.Settings.MaxAge,
-		})
-	default:
-		return frame.AppendFields(b, p.id.Value, m.Fields)
 	}
+	return frame.AppendFields(b, p.id.Value, m.Fields)
 }
 
 func (e *Edge) refuse(c *Conn, p *pending, reason *frame.Error) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -104,15 +105,18 @@ func (r *rig) expectEmpty() {
 }
 
 type message struct {
-	Op, Code, Channel, Agent, Session, Sender string
-	ID                                        *uint64
-	Offset, First, Last, Incarnation, Pos     uint64
-	LastID                                    uint64 `json:"last_id"`
-	MaxEvents                                 uint64 `json:"max_events"`
-	Data                                      json.RawMessage
+	Op, Code, Channel, Agent, Session, Sender      string
+	Pattern, Task, Reason, Next                    string
+	ID                                             *uint64
+	Offset, First, Last, Incarnation, Pos, Version uint64
+	LastID                                         uint64 `json:"last_id"`
+	MaxEvents                                      uint64 `json:"max_events"`
+	Data                                           json.RawMessage
+	text                                           string
 }
 
-// String is the short form that tests expect: ok#ID@OFFSET, CODE#ID, CHANNEL@OFFSET, gap:FIRST-LAST.
+// String is the short form that tests expect: ok#ID@OFFSET, CODE#ID, CHANNEL@OFFSET, gap:FIRST-LAST,
+// and TASK:REASON. For a pattern, a gap starts with its channel.
 func (m message) String() string {
 	s := m.Op
 	switch m.Op {
@@ -121,7 +125,12 @@ func (m message) String() string {
 	case "event":
 		s = m.Channel
 	case "gap":
-		return fmt.Sprintf("gap:%d-%d", m.First, m.Last)
+		if m.Pattern != "" {
+			s = m.Channel + "-gap"
+		}
+		return fmt.Sprintf("%s:%d-%d", s, m.First, m.Last)
+	case "terminated":
+		return m.Task + ":" + m.Reason
 	}
 	if m.ID != nil {
 		s += fmt.Sprint("#", *m.ID)
@@ -138,6 +147,9 @@ type client struct {
 	deaf   bool // it does not read its socket
 	unread []frame.Request
 	got    []message
+
+	session string
+	lastID  uint64
 }
 
 func (r *rig) connect() *client {
@@ -183,7 +195,7 @@ func (c *client) pull() (size int) {
 			head, _, _ := strings.Cut(string(text[:1000]), `,"data":`)
 			text = []byte(head + "}")
 		}
-		var m message
+		m := message{text: string(text)}
 		if err := json.Unmarshal(text, &m); err != nil {
 			c.rig.t.Fatalf("%s: %v", text, err)
 		}
@@ -215,6 +227,63 @@ func (c *client) expect(want string) []message {
 		c.rig.t.Fatalf("\n got %.400s\nwant %.400s", text, want)
 	}
 	return got
+}
+
+// join connects, and says hello as that agent.
+func (r *rig) join(agent string) *client {
+	c := r.connect().send(`{"op":"hello","agent":%q}`, agent)
+	c.session = c.expect("welcome")[0].Session
+	return c
+}
+
+// resume continues c's session on a new connection.
+func (r *rig) resume(c *client) *client {
+	next := r.connect().send(resumeFrame, c.session)
+	next.session, next.lastID = c.session, c.lastID
+	return next
+}
+
+// do sends a request with the next id, and takes its answer from among what has arrived.
+func (c *client) do(op, fields string, args ...any) message {
+	c.rig.t.Helper()
+	c.lastID++
+	c.send(`{"op":%q,"id":%d,%s}`, op, c.lastID, fmt.Sprintf(fields, args...))
+	i := slices.IndexFunc(c.got, func(m message) bool { return m.ID != nil && *m.ID == c.lastID })
+	if i < 0 {
+		c.rig.t.Fatalf("%s got no answer: %v", op, c.got)
+	}
+	m := c.got[i]
+	c.got = slices.Delete(c.got, i, i+1)
+	return m
+}
+
+// fails is do for a request that must get that code, and ok for one that must succeed.
+func (c *client) fails(code, op, fields string, args ...any) message {
+	c.rig.t.Helper()
+	m := c.do(op, fields, args...)
+	if m.Code != code {
+		c.rig.t.Fatalf("got %s, want the code %q", m.text, code)
+	}
+	return m
+}
+
+func (c *client) ok(op, fields string, args ...any) message {
+	c.rig.t.Helper()
+	return c.fails("", op, fields, args...)
+}
+
+// has demands that a frame contains some text.
+func (r *rig) has(m message, format string, args ...any) {
+	if want := fmt.Sprintf(format, args...); !strings.Contains(m.text, want) {
+		r.t.Helper()
+		r.t.Fatalf("%s lacks %s", m.text, want)
+	}
+}
+
+// pass lets group time pass.
+func (r *rig) pass(d time.Duration) {
+	r.group.Advance(d)
+	r.run()
 }
 
 // series joins a format, filled with each number from first to last.

@@ -112,6 +112,7 @@ func (e *Edge) welcome(c *Conn, p *pending) {
 	case p.answerable():
 		c.hello, c.batch = nil, h.batch
 		e.say(c, func(b []byte) []byte { return frame.AppendWelcome(b, p.id, h.agent, h.session, h.lastID) })
+		e.passNotices(c)
 	}
 }
 

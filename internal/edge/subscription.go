@@ -35,6 +35,7 @@ type subscription struct {
 	// joined is the channel's last offset when the subscription began. Later events
 	// reached the gateway for this subscriber, so a trim does not take them from it.
 	joined uint64
+	pos    uint64 // for a pattern, the position up to which all is sent
 	state  subscriptionState
 	turn   *list.Element // while inLine
 }
@@ -45,21 +46,26 @@ func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
 		e.refuse(c, p, errorIn(m))
 	} else {
 		ch.incarnation = m.Incarnation
-		e.learn(ch, m.First, m.Last)
+		if ch.pattern {
+			e.patterns.Set(ch.name, ch)
+		} else {
+			e.learn(ch, m.First, m.Last)
+		}
 		// After a timeout the client has no answer, and no event may come before one.
 		if p.answerable() && !c.closed {
-			e.subscribe(c, p, ch)
+			e.subscribe(c, p, ch, m)
 		}
 	}
 	ch.subscribing--
 	e.dropIfUnused(ch)
 }
 
-func (e *Edge) subscribe(c *Conn, p *pending, ch *channel) {
-	next, joined := ch.last+1, ch.last
+func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
+	s := &subscription{conn: c, channel: ch, next: ch.last + 1, joined: ch.last, pos: m.Last}
+	acked := frame.Number{Value: m.Acked, Set: m.HasAcked && !p.after.Set}
 	switch old := c.subscriptions[p.channel]; {
 	case old != nil && old.channel == ch:
-		next, joined = old.next, old.joined // Starting at the end would skip what it has yet to send.
+		s.next, s.joined, s.pos = old.next, old.joined, old.pos // Starting at the end would skip what it has yet to send.
 		e.unsubscribe(old)
 	case old != nil:
 		e.drain(old)
@@ -67,13 +73,21 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel) {
 		e.refuse(c, p, errTooManySubscriptions)
 		return
 	}
-	if p.after.Set {
-		next, joined = p.after.Value+1, ch.last
+	switch {
+	case p.after.Set && ch.pattern:
+		s.next, s.pos = offTrack, p.after.Value
+	case p.after.Set:
+		s.next, s.joined = p.after.Value+1, ch.last
+	case acked.Set:
+		s.next = acked.Value + 1
 	}
-	if p.id.Set {
-		e.say(c, func(b []byte) []byte { return frame.AppendSubscribed(b, p.id.Value, ch.last, ch.incarnation) })
+	switch {
+	case p.id.Set && ch.pattern:
+		e.say(c, func(b []byte) []byte { return frame.AppendPatternSubscribed(b, p.id.Value, m.Last, ch.incarnation) })
+	case p.id.Set:
+		e.say(c, func(b []byte) []byte { return frame.AppendSubscribed(b, p.id.Value, ch.last, ch.incarnation, acked) })
 	}
-	s := &subscription{conn: c, channel: ch, index: len(ch.subscribers), next: next, joined: joined}
+	s.index = len(ch.subscribers)
 	ch.subscribers = append(ch.subscribers, s)
 	if c.subscriptions == nil {
 		c.subscriptions = map[string]*subscription{}
@@ -138,49 +152,4 @@ func (e *Edge) makeReady(s *subscription) {
 		s.conn.ready = append(s.conn.ready, s)
 		e.wake(s.conn)
 	}
-}
-
-// feed moves events to the connection's output, and then lists the subscription by
-// what stopped it. The caller has taken it off its list.
-func (e *Edge) feed(s *subscription) {
-	s.state = unlisted
-	ch := s.channel
-	for s.next <= ch.last {
-		if !s.conn.takesEvents() {
-			e.makeReady(s)
-			return
-		}
-		if !e.sendNext(s) {
-			e.lineUp(s)
-			return
-		}
-	}
-	switch {
-	case ch.deleted:
-		e.end(s)
-	case ch.unsure:
-		e.lineUp(s)
-	default:
-		s.state = caughtUp
-		ch.caughtUp++
-	}
-}
-
-// sendNext sends a gap or a run of events. It returns false if the next event must be read first.
-func (e *Edge) sendNext(s *subscription) bool {
-	ch := s.channel
-	kept := max(s.next, ch.first)
-	cached, k := ch.cachedFrom(min(kept, max(s.next, s.joined+1)))
-	switch resume := min(kept, cached); {
-	case resume > s.next:
-		e.say(s.conn, func(b []byte) []byte { return frame.AppendGap(b, ch.name, s.next, resume-1) })
-		s.conn.output.eventCost += minRunCost
-		s.next = resume
-	case cached == s.next:
-		e.outputOf(s.conn).share(k.from(int(s.next - k.first)))
-		s.next = k.end()
-	default:
-		return false
-	}
-	return true
 }

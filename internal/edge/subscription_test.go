@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/edge/memgroup"
 	"github.com/groupserver/groupserver/internal/hub"
@@ -157,15 +158,14 @@ func TestSubscriptionLimit(t *testing.T) {
 // follower checks one client's frames against the subscribes that it sent.
 type follower struct {
 	*client
-	lastID int
-	asked  map[uint64]message // by id: the op and channel
-	next   map[string]uint64  // for each live subscription
-	log    []message
+	asked map[uint64]message // by id: the op and channel
+	next  map[string]uint64  // for each live subscription
+	log   []message
 }
 
 func (f *follower) ask(op, channel, rest string) {
 	f.lastID++
-	f.asked[uint64(f.lastID)] = message{Op: op, Channel: channel}
+	f.asked[f.lastID] = message{Op: op, Channel: channel}
 	f.write(`{"op":%q,"id":%d,"channel":%q%s}`, op, f.lastID, channel, rest)
 }
 
@@ -199,7 +199,7 @@ func (f *follower) check(t *testing.T) {
 func churn(t *testing.T, seed uint64) string {
 	random := rand.New(rand.NewPCG(seed, 0))
 	r := rigOn(t, memgroup.New(hub.Options{PageBytes: 100}), 1)
-	channels := []string{"kept", "trimmed", "deleted"}
+	channels := []string{"kept", "trimmed", "deleted", "keyed", "transient"}
 	join := func() *follower {
 		return &follower{client: r.connect(), asked: map[uint64]message{}, next: map[string]uint64{}}
 	}
@@ -208,11 +208,16 @@ func churn(t *testing.T, seed uint64) string {
 		followers[i] = join()
 	}
 	followers[0].ask("channel.create", "trimmed", `,"max_events":5`)
+	followers[0].ask("channel.create", "transient", `,"kind":"transient"`)
 	for range 800 {
 		i, channel := random.IntN(len(followers)), channels[random.IntN(len(channels))]
 		f := followers[i]
 		publish := func() { f.ask("publish", channel, `,"data":1`) }
 		steps := []func(){
+			func() {
+				f.ask("publish", "keyed", fmt.Sprintf(`,"data":1,"key":"%d","ttl_ms":%d`, random.IntN(4), 1+random.IntN(9)))
+			},
+			func() { r.group.Advance(time.Millisecond) },
 			publish, publish, publish, publish, r.toGroup, r.fromGroup, r.toClients,
 			func() { f.ask("subscribe", channel, `,"after":0`) },
 			func() { f.ask("subscribe", channel, `,"after":0`) },

@@ -1,14 +1,10 @@
 package edge
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/groupserver/groupserver/internal/frame"
-	"github.com/groupserver/groupserver/internal/wire"
 )
 
 const noAnswer = "no majority of the group has answered for %v; the request keeps its place, so "
@@ -104,27 +100,3 @@ func (c *Conn) original(r *frame.Request, content uint64) *pending {
 }
 
 func changesSubscription(op frame.Op) bool { return op == frame.Subscribe || op == frame.Unsubscribe }
-
-// contentOf hashes what must be equal in a resend: all but id, answered and attempt.
-func (e *Edge) contentOf(r *frame.Request) uint64 {
-	b := wire.AppendBytes(append(e.scratch[:0], byte(r.Op)), r.Channel)
-	b = wire.AppendFixed(wire.AppendBool(b, r.Binary), xxhash.Sum64(r.Data))
-	b = wire.AppendBytes(b, r.IdempotencyKey)
-	if r.Op != frame.Publish {
-		b = wire.AppendBytes(wire.AppendBytes(wire.AppendBytes(b, r.Agent), r.Session), r.Name)
-		b = wire.AppendBool(wire.AppendBool(wire.AppendBool(b, r.Batch), r.After.Set), r.TTLMillis.Set)
-		for _, n := range [...]uint64{r.After.Value, r.Incarnation.Value, r.TTLMillis.Value, r.MaxEvents, r.MaxBytes, r.MaxAgeMillis} {
-			b = wire.AppendUint(b, n)
-		}
-	}
-	e.scratch = b
-	return xxhash.Sum64(b)
-}
-
-func cloneRequest(r *frame.Request) *frame.Request {
-	clone := *r
-	clone.Channel, clone.Data = bytes.Clone(r.Channel), bytes.Clone(r.Data)
-	clone.Agent, clone.Session = bytes.Clone(r.Agent), bytes.Clone(r.Session)
-	clone.Name = bytes.Clone(r.Name)
-	return &clone
-}

@@ -3,6 +3,7 @@ package eventstore
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"os"
 	"testing"
 
@@ -34,6 +35,7 @@ func writeFixture(t testing.TB) (state, segment []byte) {
 	}
 	r.add(gone, []byte("gone"))
 	r.must(r.DropOldest(l))
+	r.must(r.Remove(l, 3))
 	r.Delete(gone)
 	state = r.checkpoint()
 	segment, err := disk.ReadFile(r.disk, segmentID(1).fileName())
@@ -41,11 +43,19 @@ func writeFixture(t testing.TB) (state, segment []byte) {
 	return state, segment
 }
 
+var rewrite = flag.Bool("rewrite", false, "write testdata/v1 anew; only while version 1 is unreleased")
+
 func TestVersion1(t *testing.T) {
+	if *rewrite {
+		state, segment := writeFixture(t)
+		if err := errors.Join(os.WriteFile("testdata/v1/state", state, 0o644), os.WriteFile("testdata/v1/0000000001.seg", segment, 0o644)); err != nil {
+			t.Fatal(err)
+		}
+	}
 	wantState, wantSegment := fixture(t, "state"), fixture(t, "0000000001.seg")
 	r := fixtureRig(t, wantSegment)
 	r.must(r.Restore(wantState))
-	if got := r.read(r.Log(1), 0, 1000); string(got) != "one two three four" || r.Log(2) != nil {
+	if got := r.read(r.Log(1), 0, 1000); string(got) != "one three four" || r.Log(2) != nil {
 		t.Errorf("read %q, and the deleted log is %v", got, r.Log(2))
 	}
 	if state, segment := writeFixture(t); !bytes.Equal(state, wantState) || !bytes.Equal(segment, wantSegment) {
@@ -65,7 +75,7 @@ func FuzzRestoreAndRead(f *testing.F) {
 		r := fixtureRig(t, segment)
 		err := r.Restore(state)
 		if l := r.Log(1); err == nil && l != nil {
-			_, err = r.Read(nil, l, 0, 1000)
+			_, _, err = r.Read(nil, l, 0, 1000)
 		}
 		if err == nil {
 			err = r.Tidy(true)

@@ -17,7 +17,11 @@ type entry struct {
 	place
 	weight uint32 // of an event
 	time   int64  // of an event
+	pos    uint64 // of an event
 }
+
+// hole reports that the event was removed, or all the events below the block.
+func (e entry) hole() bool { return e.size == 0 }
 
 func (s *Store) indexMask() uint64 { return 1<<s.indexBits - 1 }
 
@@ -42,17 +46,17 @@ func (s *Store) entry(l *Log, level int, index uint64) (entry, error) {
 		return *e, nil
 	}
 	rest, err := s.restOfBlock(l, level, index)
-	if err != nil {
+	if len(rest) == 0 {
 		return entry{}, err
 	}
 	return rest[0], nil
 }
 
 // restOfBlock returns the entries from index to the end of its block. They are
-// the cache's, and valid until the next lookup.
+// the cache's, and valid until the next lookup. A block of holes has none.
 func (s *Store) restOfBlock(l *Log, level int, index uint64) ([]entry, error) {
 	parent, err := s.entry(l, level+1, index>>s.indexBits)
-	if err != nil {
+	if err != nil || parent.hole() {
 		return nil, err
 	}
 	block, err := s.loadBlock(parent.place, label{l.id, level + 1, index >> s.indexBits})
@@ -83,19 +87,6 @@ func (s *Store) push(l *Log, e entry) error {
 		}
 		l.tails[level], e = l.tails[level][:0], entry{place: at}
 	}
-}
-
-// discard frees the record of the first kept entry of a level.
-func (s *Store) discard(l *Log, level int, index uint64) (entry, error) {
-	e, err := s.entry(l, level, index)
-	if err != nil {
-		return entry{}, err
-	}
-	if s.inTail(l, level, index) != nil {
-		l.tails[level] = slices.Delete(l.tails[level], 0, 1)
-	}
-	s.tidy.credit = min(s.tidy.credit+creditPerByte*int64(e.size), creditPerByte*s.segments.size)
-	return e, s.segments.free(e.place)
 }
 
 func (s *Store) writeBlock(lb label, entries []entry) (place, error) {
@@ -136,15 +127,15 @@ func (s *Store) loadBlock(p place, lb label) ([]entry, error) {
 	return slot.entries, nil
 }
 
-// appendEntries writes times as differences, which are small.
+// appendEntries writes times and positions as differences, which are small.
 func appendEntries(b []byte, entries []entry, events bool) []byte {
 	b = wire.AppendUint(b, len(entries))
-	var time int64
+	var before entry
 	for _, e := range entries {
 		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, e.segment), e.at), e.size)
-		if events {
-			b = wire.AppendUint(wire.AppendUint(b, e.weight), e.time-time)
-			time = e.time
+		if events && !e.hole() {
+			b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, e.weight), e.time-before.time), e.pos-before.pos)
+			before = e
 		}
 	}
 	return b
@@ -153,13 +144,12 @@ func appendEntries(b []byte, entries []entry, events bool) []byte {
 func readEntries(r *wire.Reader, entries []entry, limit int, events bool) []entry {
 	count := r.Count(limit)
 	entries = slices.Grow(entries, count)
-	var time int64
+	var before entry
 	for range count {
 		e := entry{place: place{segmentID(readUint32(r)), readUint32(r), uint32(r.UpTo(maxRecord))}}
-		if events {
-			e.weight = readUint32(r)
-			time += int64(r.Uint())
-			e.time = time
+		if events && !e.hole() {
+			e.weight, e.time, e.pos = readUint32(r), before.time+int64(r.Uint()), before.pos+r.Uint()
+			before = e
 		}
 		entries = append(entries, e)
 	}

@@ -85,6 +85,7 @@ func readSegments(r *wire.Reader, limit int) []segment {
 func appendLog(b []byte, l *Log) []byte {
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, l.id), l.dropped), l.last)
 	b = wire.AppendFixed(wire.AppendUint(wire.AppendUint(b, l.weight), l.stored), l.hash)
+	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, l.holes), l.lastPos), l.lostPos)
 	for level, tail := range l.tails {
 		b = appendEntries(b, tail, level == 0)
 	}
@@ -93,7 +94,8 @@ func appendLog(b []byte, l *Log) []byte {
 
 func (s *Store) readLog(r *wire.Reader) *Log {
 	l := &Log{id: LogID(r.Uint()), dropped: r.Uint(), last: uint64(r.Int()), weight: r.Uint(), stored: r.Int(), hash: r.Fixed()}
-	r.Require(l.dropped <= l.last)
+	l.holes, l.lastPos, l.lostPos = r.Uint(), r.Uint(), r.Uint()
+	r.Require(l.dropped <= l.last && l.holes <= l.last-l.dropped)
 	for level := 0; ; level++ {
 		from, end := s.span(l, level)
 		if end == 0 {

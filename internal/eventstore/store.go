@@ -12,7 +12,6 @@ package eventstore
 
 import (
 	"cmp"
-	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -41,7 +40,7 @@ type Store struct {
 
 	// Scratch space, apart because one is filled while another is in use.
 	readBuf, blockBuf, scanBuf []byte
-	wanted                     []entry
+	wanted                     []wanted
 }
 
 // New returns a store in the root of fs. It does no I/O: call Restore first.
@@ -71,9 +70,9 @@ func (s *Store) Log(id LogID) *Log {
 // Kept returns the stored size of all events that are neither dropped nor deleted.
 func (s *Store) Kept() int64 { return s.kept }
 
-// Append adds an event at l.Last()+1. Its weight and time are the caller's, and
-// are kept in the index so that trimming reads no events.
-func (s *Store) Append(l *Log, payload []byte, weight uint32, time int64) error {
+// Append adds an event at l.Last()+1. Its weight, time and rising position are the
+// caller's, and are kept in the index so that trimming and seeking read no events.
+func (s *Store) Append(l *Log, payload []byte, weight uint32, time int64, pos uint64) error {
 	if len(payload) > MaxPayload {
 		panic("eventstore: payload over MaxPayload")
 	}
@@ -81,12 +80,12 @@ func (s *Store) Append(l *Log, payload []byte, weight uint32, time int64) error 
 	if err != nil {
 		return err
 	}
-	l.last++
+	l.last, l.lastPos = l.last+1, pos
 	l.weight += uint64(weight)
-	l.hash = (bits.RotateLeft64(l.hash, 27) ^ xxhash.Sum64(payload)) * hashMultiplier
+	l.mix(xxhash.Sum64(payload))
 	l.stored += int64(at.size)
 	s.kept += int64(at.size)
-	if err := s.push(l, entry{place: at, weight: weight, time: time}); err != nil {
+	if err := s.push(l, entry{place: at, weight: weight, time: time, pos: pos}); err != nil {
 		return err
 	}
 	return s.keepUp(int(at.size))
@@ -98,26 +97,17 @@ func (s *Store) OldestTime(l *Log) (int64, error) {
 	return e.time, err
 }
 
-// DropOldest drops the first event of a log that is not empty.
-func (s *Store) DropOldest(l *Log) error {
-	e, err := s.discard(l, 0, l.dropped)
-	if err != nil {
-		return err
+// Skip counts an event in an empty log, and keeps nothing of it.
+func (s *Store) Skip(l *Log, payload []byte, pos uint64) {
+	if l.Len() != 0 {
+		panic("eventstore: Skip in a log that keeps events")
 	}
-	l.weight -= uint64(e.weight)
-	l.stored -= int64(e.size)
-	if !l.deleted {
-		s.kept -= int64(e.size)
+	l.last++
+	l.dropped, l.lastPos, l.lostPos = l.last, pos, pos
+	l.mix(xxhash.Sum64(payload))
+	if _, end := s.span(l, len(l.tails)); end != 0 {
+		l.tails = append(l.tails, nil)
 	}
-	// An index block goes with the last event below it.
-	for level, n := 1, l.dropped+1; n&s.indexMask() == 0; level++ {
-		n >>= s.indexBits
-		if _, err := s.discard(l, level, n-1); err != nil {
-			return err
-		}
-	}
-	l.dropped++
-	return nil
 }
 
 // Delete removes a log at once. Tidy frees its space, a step at a time.

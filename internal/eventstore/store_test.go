@@ -178,7 +178,7 @@ func TestD3EveryDamagedRecordIsFound(t *testing.T) {
 		for at := int64(segmentHeader); at < f.Size; at++ {
 			r.disk.FlipBit(f.Name, at, uint(at%8))
 			r.must(r.Restore(state))
-			if _, err := r.Read(nil, r.Log(l.ID()), 0, 1<<20); !errors.Is(err, disk.ErrDamaged) {
+			if _, _, err := r.Read(nil, r.Log(l.ID()), 0, 1<<20); !errors.Is(err, disk.ErrDamaged) {
 				t.Fatalf("a flip at byte %d of %s gave %v", at, f.Name, err)
 			}
 			r.disk.FlipBit(f.Name, at, uint(at%8))
@@ -227,5 +227,22 @@ func TestD4FailedSyncFailsTheSnapshot(t *testing.T) {
 	r.disk.FailNextSync()
 	if _, err := r.Snapshot(nil); !errors.Is(err, memdisk.ErrSyncFailed) {
 		t.Fatalf("got %v", err)
+	}
+}
+
+// One old event must not make the removed ones after it cost space, or time to pass.
+func TestRemovedEventsCostNothing(t *testing.T) {
+	r := newRig(t, Options{SegmentBytes: 16 << 10})
+	l := r.Create()
+	r.add(l, []byte("old "))
+	r.add(l, []byte("new"))
+	for range 50_000 {
+		r.add(l, []byte("new"))
+		r.must(r.Remove(l, l.Last()-1))
+	}
+	r.settle()
+	r.checkpoint()
+	if got := string(r.read(l, 0, 1000)); got != "old new" || r.segments.live > 1000 || r.segments.size > 64<<10 {
+		t.Fatalf("read %q, with %d of %d bytes in use", got, r.segments.live, r.segments.size)
 	}
 }

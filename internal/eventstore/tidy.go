@@ -155,7 +155,7 @@ func (s *Store) moveIfInUse(lb label, p place) error {
 	// in other segments free no space soon, so they stay when it is short.
 	gather := lb.level == 0 && !s.tidy.short
 	return s.editBlock(l, lb.level, lb.index, func(e *entry, index uint64) error {
-		if index == lb.index || e.size <= maxCompanionBytes && (gather || e.segment == p.segment) {
+		if index == lb.index || !e.hole() && e.size <= maxCompanionBytes && (gather || e.segment == p.segment) {
 			return s.move(e, label{l.id, lb.level, index})
 		}
 		return nil
@@ -186,7 +186,7 @@ func (s *Store) repoint(e *entry, to place) error {
 }
 
 // editBlock passes each kept entry of the block that holds index to edit. Then it
-// writes the block anew, and so each block above it.
+// writes the block anew, and so each block above it. One with only holes becomes a hole.
 func (s *Store) editBlock(l *Log, level int, index uint64, edit func(e *entry, index uint64) error) error {
 	from, _ := s.span(l, level)
 	from = max(from, index&^s.indexMask())
@@ -201,9 +201,11 @@ func (s *Store) editBlock(l *Log, level int, index uint64, edit func(e *entry, i
 		}
 	}
 	parent := label{l.id, level + 1, index >> s.indexBits}
-	to, err := s.writeBlock(parent, block)
-	if err != nil {
-		return err
+	var to place
+	if slices.ContainsFunc(block, func(e entry) bool { return !e.hole() }) {
+		if to, err = s.writeBlock(parent, block); err != nil {
+			return err
+		}
 	}
 	if e := s.inTail(l, parent.level, parent.index); e != nil {
 		return s.repoint(e, to)

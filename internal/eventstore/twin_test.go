@@ -33,8 +33,10 @@ func (r *rig) must(err error) {
 	}
 }
 
+func posOf(offset uint64) uint64 { return 2 * offset }
+
 func (r *rig) add(l *Log, payload []byte) {
-	r.must(r.Append(l, payload, uint32(len(payload)), int64(l.Last())))
+	r.must(r.Append(l, payload, uint32(len(payload)), int64(l.Last()), posOf(l.Last()+1)))
 }
 
 func (r *rig) snapshot() []byte {
@@ -50,7 +52,7 @@ func (r *rig) checkpoint() []byte {
 }
 
 func (r *rig) read(l *Log, after uint64, budget int) []byte {
-	b, err := r.Read(nil, l, after, budget)
+	b, _, err := r.Read(nil, l, after, budget)
 	r.must(err)
 	return b
 }
@@ -83,8 +85,44 @@ func (r *rig) checkFiles() {
 // naiveLog keeps everything in memory.
 type naiveLog struct {
 	id       LogID
-	payloads [][]byte
+	payloads [][]byte // nil for one that is gone
 	dropped  int
+}
+
+// nextKept returns the first index from i on that has a payload.
+func (n *naiveLog) nextKept(i int) int {
+	for i < len(n.payloads) && n.payloads[i] == nil {
+		i++
+	}
+	return i
+}
+
+func (n *naiveLog) remove(i int) {
+	n.payloads[i] = nil
+	n.dropped = n.nextKept(n.dropped)
+}
+
+func (r *rig) compareSeeks(n *naiveLog, after int) {
+	l := r.Log(n.id)
+	var before, lost, count uint64
+	for i, payload := range n.payloads {
+		if payload == nil {
+			lost = uint64(i + 1)
+		} else if count++; i < after {
+			before = uint64(i + 1)
+		}
+	}
+	sought, err := r.Seek(l, posOf(uint64(after)))
+	r.must(err)
+	next, _, err := r.Next(l, uint64(after))
+	r.must(err)
+	_, through, err := r.Read(nil, l, uint64(after), 0)
+	r.must(err)
+	got := []uint64{sought, next, through, l.LostPos(), l.Len()}
+	want := []uint64{before, uint64(n.nextKept(after) + 1), uint64(min(n.nextKept(n.nextKept(after)+1), len(n.payloads))), posOf(lost), count}
+	if !slices.Equal(got, want) {
+		r.t.Fatalf("log %d after %d: got %v, want %v", n.id, after, got, want)
+	}
 }
 
 func (r *rig) compare(n *naiveLog, rng *rand.Rand) {
@@ -96,7 +134,7 @@ func (r *rig) compare(n *naiveLog, rng *rand.Rand) {
 	if !bytes.Equal(r.read(l, uint64(after), 1<<30), bytes.Join(n.payloads[max(after, n.dropped):], nil)) {
 		r.t.Fatalf("log %d reads wrongly after %d", n.id, after)
 	}
-	if len(kept) == 0 {
+	if r.compareSeeks(n, after); len(kept) == 0 {
 		return
 	}
 	if !bytes.Equal(r.read(l, 0, 1), kept[0]) {
@@ -123,13 +161,31 @@ func randomChange(rng *rand.Rand, logs *[]*naiveLog) func(*rig) {
 	case roll < 30:
 		return func(r *rig) { r.must(r.Tidy(roll < 10)) }
 	case roll < 60 && i < 3:
-		count := rng.IntN(len(n.payloads) - n.dropped + 1)
-		n.dropped += count
+		count := 0
+		for end := n.dropped + rng.IntN(len(n.payloads)-n.dropped+1); n.dropped < end; count++ {
+			n.remove(n.dropped)
+		}
 		return func(r *rig) {
 			for range count {
 				r.must(r.DropOldest(r.Log(n.id)))
 			}
 		}
+	case roll >= 275:
+		var offsets []uint64
+		for at, end := rng.IntN(len(n.payloads)+1), 1<<rng.IntN(6); len(offsets) < end && n.nextKept(at) < len(n.payloads); {
+			at = n.nextKept(at)
+			n.remove(at)
+			offsets = append(offsets, uint64(at+1))
+		}
+		return func(r *rig) {
+			for _, offset := range offsets {
+				r.must(r.Remove(r.Log(n.id), offset))
+			}
+		}
+	case roll >= 240 && n.dropped == len(n.payloads):
+		n.payloads, n.dropped = append(n.payloads, nil), n.dropped+1
+		pos := posOf(uint64(n.dropped))
+		return func(r *rig) { r.Skip(r.Log(n.id), []byte("skipped"), pos) }
 	}
 	payload := fmt.Appendf(nil, "%d%*d", rng.Uint32(), rng.IntN(1<<rng.IntN(10)), 0)
 	n.payloads = append(n.payloads, payload)

@@ -6,23 +6,14 @@ import (
 	"time"
 )
 
-const persistent = "persistent"
-
 // Event is a published message as its subscribers see it.
 type Event struct {
 	Channel, Sender []byte
+	Pattern, Key    []byte // empty for none
 	Offset, Pos     uint64
 	UnixMillis      int64
 	Data            []byte // a JSON value, unless Binary
 	Binary          bool
-}
-
-// Info is the answer to channel.info. A limit of zero means none.
-type Info struct {
-	Channel                           []byte
-	Incarnation                       uint64
-	First, Last, Bytes                uint64
-	MaxEvents, MaxBytes, MaxAgeMillis uint64
 }
 
 // AppendWelcome appends the answer to hello.
@@ -43,23 +34,23 @@ func AppendOffset(b []byte, id, offset uint64) []byte {
 	return append(appendNumber(openOK(b, id), `,"offset":`, offset), '}')
 }
 
-// AppendSubscribed appends the answer to subscribe.
-func AppendSubscribed(b []byte, id, offset, incarnation uint64) []byte {
-	b = appendNumber(openOK(b, id), `,"offset":`, offset)
-	return append(appendNumber(b, `,"incarnation":`, incarnation), '}')
+// AppendSubscribed appends the answer to subscribe. After is set if delivery starts behind a member's ack.
+func AppendSubscribed(b []byte, id, offset, incarnation uint64, after Number) []byte {
+	b = appendNumber(appendNumber(openOK(b, id), `,"offset":`, offset), `,"incarnation":`, incarnation)
+	if after.Set {
+		b = appendNumber(b, `,"after":`, after.Value)
+	}
+	return append(b, '}')
 }
 
-// AppendInfo appends an answer that describes a channel.
-func AppendInfo(b []byte, id uint64, info *Info) []byte {
-	b = appendString(append(openOK(b, id), `,"channel":`...), info.Channel)
-	b = append(b, `,"kind":"`+persistent+`"`...)
-	b = appendNumber(b, `,"incarnation":`, info.Incarnation)
-	b = appendNumber(b, `,"first":`, info.First)
-	b = appendNumber(b, `,"offset":`, info.Last)
-	b = appendNumber(b, `,"bytes":`, info.Bytes)
-	b = appendNumber(b, `,"max_events":`, info.MaxEvents)
-	b = appendNumber(b, `,"max_bytes":`, info.MaxBytes)
-	return append(appendNumber(b, `,"max_age_ms":`, info.MaxAgeMillis), '}')
+// AppendPatternSubscribed appends the answer to subscribe with a pattern.
+func AppendPatternSubscribed(b []byte, id, pos, incarnation uint64) []byte {
+	return append(appendNumber(appendNumber(openOK(b, id), `,"pos":`, pos), `,"incarnation":`, incarnation), '}')
+}
+
+// AppendTerminated appends the notice that a task has ended, given fields as for AppendFields.
+func AppendTerminated(b, fields []byte) []byte {
+	return append(append(append(b, `{"op":"terminated"`...), fields...), '}')
 }
 
 // AppendError appends an error, which answers a request if id is set.
@@ -78,12 +69,29 @@ func AppendGap(b, channel []byte, first, last uint64) []byte {
 	return append(appendNumber(appendNumber(b, `,"first":`, first), `,"last":`, last), '}')
 }
 
+// AppendPatternGap is AppendGap for a pattern's subscriber, who then stands at pos. The channel may be unknown.
+func AppendPatternGap(b, pattern, channel []byte, first, last, pos uint64) []byte {
+	b = appendString(append(b, `{"op":"gap","pattern":`...), pattern)
+	if len(channel) > 0 {
+		b = appendString(append(b, `,"channel":`...), channel)
+		b = appendNumber(appendNumber(b, `,"first":`, first), `,"last":`, last)
+	}
+	return append(appendNumber(b, `,"pos":`, pos), '}')
+}
+
 // AppendEvent appends an event. It adds at most SizeBound bytes.
 func AppendEvent(b []byte, e *Event) []byte {
-	b = appendString(append(b, `{"op":"event","channel":`...), e.Channel)
+	b = append(b, `{"op":"event"`...)
+	if len(e.Pattern) > 0 {
+		b = appendString(append(b, `,"pattern":`...), e.Pattern)
+	}
+	b = appendString(append(b, `,"channel":`...), e.Channel)
 	b = appendNumber(b, `,"offset":`, e.Offset)
 	b = appendNumber(b, `,"pos":`, e.Pos)
 	b = appendString(append(b, `,"sender":`...), e.Sender)
+	if len(e.Key) > 0 {
+		b = appendString(append(b, `,"key":`...), e.Key)
+	}
 	b = appendTime(append(b, `,"time":"`...), e.UnixMillis)
 	if e.Binary {
 		return append(base64.StdEncoding.AppendEncode(append(b, `","data64":"`...), e.Data), `"}`...)
@@ -91,14 +99,14 @@ func AppendEvent(b []byte, e *Event) []byte {
 	return append(append(append(b, `","data":`...), e.Data...), '}')
 }
 
-// SizeBound is enough room for the encoded event, if its names have no control characters.
+// SizeBound is enough room for the encoded event, if its names, the key apart, have no control characters.
 func (e *Event) SizeBound() int {
-	const punctuationAndNumbers = 160
+	const punctuationAndNumbers = 184
 	size := len(e.Data)
 	if e.Binary {
 		size = base64.StdEncoding.EncodedLen(size)
 	}
-	return size + 2*(len(e.Channel)+len(e.Sender)) + punctuationAndNumbers
+	return size + 2*(len(e.Channel)+len(e.Sender)+len(e.Pattern)) + 6*len(e.Key) + punctuationAndNumbers
 }
 
 // appendTime adds the milliseconds itself, since only RFC3339 has a fast path.

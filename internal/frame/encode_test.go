@@ -14,13 +14,19 @@ func TestVersion1ServerFrames(t *testing.T) {
 		AppendWelcome(nil, Number{}, alice, []byte("k3"), 0),
 		AppendFields(nil, 1, nil),
 		AppendOffset(nil, 2, 1),
-		AppendSubscribed(nil, 3, 0, 9),
-		AppendInfo(nil, 4, &Info{Channel: news, Incarnation: 9, First: 2, Last: 3, Bytes: 4, MaxEvents: 5, MaxBytes: 6, MaxAgeMillis: 7}),
+		AppendSubscribed(nil, 3, 0, 9, Number{}),
+		AppendFields(nil, 4, []byte(`,"channel":"news","kind":"persistent","incarnation":9,"first":2,"offset":3,"bytes":4,"max_events":5,"max_bytes":6,"max_age_ms":7`)),
 		AppendError(nil, Some(0), Errorf(BadRequest, "say %q\n", "x")),
 		AppendChannelError(nil, news, Errorf(ChannelDeleted, "gone")),
 		AppendGap(nil, news, 1, 40),
 		AppendEvent(nil, &Event{Channel: news, Sender: alice, Offset: 1, Pos: 17, UnixMillis: 1797847200123, Data: []byte(`{ "a":1.10}`)}),
 		AppendEvent(nil, &Event{Channel: []byte(`a\b`), Sender: alice, Offset: 2, Pos: 18, UnixMillis: 1797847200004, Data: []byte{0, 0xff}, Binary: true}),
+		AppendSubscribed(nil, 3, 5, 9, Some(2)),
+		AppendPatternSubscribed(nil, 3, 52, 9),
+		AppendPatternGap(nil, []byte(">"), news, 1, 3, 21),
+		AppendPatternGap(nil, []byte(">"), nil, 1, 0, 21),
+		AppendEvent(nil, &Event{Pattern: []byte(">"), Channel: news, Sender: alice, Offset: 1, Pos: 17, Key: []byte("k"), Data: []byte("1")}),
+		AppendTerminated(nil, []byte(`,"task":"t"`)),
 	}
 	for i, want := range fixtureLines(t, "v1-server.jsonl") {
 		if string(got[i]) != want {
@@ -31,7 +37,7 @@ func TestVersion1ServerFrames(t *testing.T) {
 
 func TestSizeBound(t *testing.T) {
 	name := []byte(strings.Repeat(`"`, 255))
-	e := Event{Channel: name, Sender: name, Offset: math.MaxUint64, Pos: math.MaxUint64, Data: make([]byte, 100), Binary: true}
+	e := Event{Channel: name, Sender: name, Pattern: name, Key: make([]byte, 255), Offset: math.MaxUint64, Pos: math.MaxUint64, Data: make([]byte, 100), Binary: true}
 	if size := len(AppendEvent(nil, &e)); size > e.SizeBound() {
 		t.Errorf("%d bytes, bound %d", size, e.SizeBound())
 	}

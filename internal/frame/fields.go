@@ -3,6 +3,8 @@ package frame
 import (
 	"bytes"
 	"encoding/base64"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 type field uint8
@@ -30,6 +32,19 @@ const (
 	fieldKey
 	fieldAfterPos
 	fieldService
+	fieldName
+	fieldIfVersion
+	fieldEphemeral
+	fieldOffset
+	fieldPos
+	fieldCursor
+	fieldLimit
+	fieldTask
+	fieldUntil
+	fieldDeadline
+	fieldLease
+	fieldParent
+	fieldPartners
 	fieldCount
 )
 
@@ -40,6 +55,9 @@ var fieldNames = [fieldCount]string{
 	fieldAgent: "agent", fieldSession: "session", fieldTTL: "ttl_ms", fieldAttempt: "attempt", fieldBatch: "batch",
 	fieldKind: "kind", fieldMaxEvents: "max_events", fieldMaxBytes: "max_bytes", fieldMaxAge: "max_age_ms",
 	fieldIfOffset: "if_offset", fieldKey: "key", fieldAfterPos: "after_pos", fieldService: "service",
+	fieldName: "name", fieldIfVersion: "if_version", fieldEphemeral: "ephemeral",
+	fieldOffset: "offset", fieldPos: "pos", fieldCursor: "cursor", fieldLimit: "limit",
+	fieldTask: "task", fieldUntil: "until", fieldDeadline: "deadline_ms", fieldLease: "lease_ms", fieldParent: "parent", fieldPartners: "partners",
 }
 
 func fieldNamed(name []byte) field {
@@ -55,8 +73,18 @@ func (p *Parser) has(f field) bool { return p.present&(1<<f) != 0 }
 
 func (p *Parser) raw(f field) []byte { return p.scan.text[p.values[f].start:p.values[f].end] }
 
-// number reads a whole number. It takes 5.0 too, as some encoders write no other kind.
-func (p *Parser) number(f field) Number {
+func (p *Parser) number(f field) Number { return p.between(f, 0, MaxNumber) }
+
+// required reads a number that must be there.
+func (p *Parser) required(f field) uint64 {
+	if !p.has(f) {
+		p.refuse(BadRequest, "the request needs %s, a whole number", fieldNames[f])
+	}
+	return p.number(f).Value
+}
+
+// between reads a whole number. It takes 5.0 too, as some encoders write no other kind.
+func (p *Parser) between(f field, least, most uint64) Number {
 	if !p.has(f) {
 		return Number{}
 	}
@@ -65,8 +93,8 @@ func (p *Parser) number(f field) Number {
 	for len(rest) > 0 && rest[0]-'0' <= 9 && v <= MaxNumber {
 		v, rest = v*10+uint64(rest[0]-'0'), rest[1:]
 	}
-	if v > MaxNumber || len(rest) > 0 && string(bytes.TrimRight(rest, "0")) != "." {
-		p.refuse(BadRequest, "%s must be a whole number from 0 to %d, in plain digits", fieldNames[f], uint64(MaxNumber))
+	if v < least || v > most || len(rest) > 0 && string(bytes.TrimRight(rest, "0")) != "." {
+		p.refuse(BadRequest, "%s must be a whole number from %d to %d, in plain digits", fieldNames[f], least, most)
 		return Number{}
 	}
 	return Some(v)
@@ -100,8 +128,12 @@ func (p *Parser) longText(f field) []byte {
 
 func (p *Parser) text(f field) []byte {
 	text := p.longText(f)
-	if len(text) > maxText {
-		p.refuse(BadRequest, "%s has %d bytes; it may have up to %d", fieldNames[f], len(text), maxText)
+	limit := hubwire.MaxName
+	if f == fieldChannel || f == fieldCursor {
+		limit = hubwire.ChannelLimit(text)
+	}
+	if len(text) > limit {
+		p.refuse(BadRequest, "%s has %d bytes; it may have up to %d", fieldNames[f], len(text), limit)
 		return nil
 	}
 	return text
@@ -120,9 +152,18 @@ func (p *Parser) base64(f field) []byte {
 	return p.decoded[start:]
 }
 
-// unsupported refuses a field whose meaning would be lost if it were ignored.
-func (p *Parser) unsupported(f field, feature string) {
-	if p.has(f) {
-		p.refuse(BadRequest, "this server does not support %s; leave out %s", feature, fieldNames[f])
+// name leaves the rules for names to the group.
+func (p *Parser) name(f field) []byte {
+	name := p.text(f)
+	if len(name) == 0 {
+		p.refuse(BadRequest, "%s must not be empty", fieldNames[f])
 	}
+	return name
+}
+
+func (p *Parser) optionalName(f field) []byte {
+	if !p.has(f) {
+		return nil
+	}
+	return p.name(f)
 }

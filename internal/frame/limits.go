@@ -13,8 +13,6 @@ const (
 	// maxDepth is the deepest nesting in one field's value. Deeper is bad_request, so
 	// that a publisher cannot break the subscribers whose decoders recurse.
 	maxDepth = 512
-	// maxText is the most bytes in a name or other text field. More is bad_request.
-	maxText = 255
 	// maxQuoted is how much of a client's text an error message repeats.
 	maxQuoted = 64
 )

@@ -1,10 +1,18 @@
 package frame
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
 
 var opNames = [...]string{
 	Hello: "hello", Publish: "publish", Subscribe: "subscribe", Unsubscribe: "unsubscribe", Ping: "ping", Bye: "bye",
 	ChannelCreate: "channel.create", ChannelInfo: "channel.info", ChannelDelete: "channel.delete", Call: "call",
+	ChannelList: "channel.list", ChannelJoin: "channel.join", ChannelLeave: "channel.leave", Ack: "ack",
+	Bind: "bind", Lookup: "lookup", Unbind: "unbind",
+	TaskCreate: "task.create", TaskJoin: "task.join", TaskDone: "task.done", TaskCancel: "task.cancel",
+	TaskRenew: "task.renew", TaskInfo: "task.info", TaskAck: "task.ack",
 }
 
 // interpret fills r from the collected fields. A field that the op does not use is
@@ -24,16 +32,16 @@ func (p *Parser) interpret(r *Request) {
 		p.hello(r)
 	case Publish:
 		p.publish(r)
-	case Subscribe:
-		r.Channel = p.channel()
-		r.After, r.Incarnation = p.number(fieldAfter), p.number(fieldIncarnation)
-		p.unsupported(fieldAfterPos, "subscribing by pattern")
-	case ChannelCreate:
-		p.create(r)
-	case Unsubscribe, ChannelInfo, ChannelDelete:
-		r.Channel = p.channel()
 	case Call:
 		p.call(r)
+	case Subscribe, Unsubscribe, ChannelCreate, ChannelInfo, ChannelList, ChannelDelete, ChannelJoin, ChannelLeave, Ack:
+		p.onChannel(r)
+	case Bind, Lookup, Unbind:
+		p.onName(r)
+	case TaskCreate, TaskJoin, TaskDone, TaskCancel, TaskRenew, TaskInfo:
+		p.onTask(r)
+	case TaskAck:
+		r.Upto = p.required(fieldPos)
 	case Ping, Bye:
 	}
 }
@@ -55,16 +63,14 @@ func (p *Parser) op() Op {
 
 func (p *Parser) hello(r *Request) {
 	r.Agent, r.Session = p.text(fieldAgent), p.text(fieldSession)
-	r.TTLMillis = p.number(fieldTTL)
+	r.TTLMillis = p.between(fieldTTL, 0, hubwire.MaxTTL)
 	r.Attempt = p.number(fieldAttempt).Value
 	r.Batch = p.boolean(fieldBatch)
 }
 
 func (p *Parser) publish(r *Request) {
-	r.Channel = p.channel()
-	p.unsupported(fieldIfOffset, "conditional publishing")
-	p.unsupported(fieldKey, "keyed events")
-	p.unsupported(fieldTTL, "events with a lifetime")
+	r.Channel, r.Key = p.name(fieldChannel), p.optionalName(fieldKey)
+	r.IfOffset, r.TTLMillis = p.number(fieldIfOffset), p.between(fieldTTL, 1, hubwire.MaxDuration)
 	if p.data(r); r.Data == nil && !r.Binary {
 		p.refuse(BadRequest, "publish needs data (any JSON value, null too) or data64")
 	}
@@ -95,23 +101,16 @@ func (p *Parser) data(r *Request) {
 	}
 }
 
-func (p *Parser) create(r *Request) {
-	r.Channel = p.channel()
-	if kind := p.text(fieldKind); p.has(fieldKind) && string(kind) != persistent {
-		p.refuse(BadRequest, "this server does not support the kind %.*q; use %q", maxQuoted, kind, persistent)
+func (p *Parser) onName(r *Request) {
+	if r.Name = p.name(fieldName); r.Op != Lookup {
+		r.IfVersion = p.number(fieldIfVersion)
 	}
-	r.MaxEvents = p.number(fieldMaxEvents).Value
-	r.MaxBytes = p.number(fieldMaxBytes).Value
-	r.MaxAgeMillis = p.number(fieldMaxAge).Value
+	if r.Op == Bind {
+		r.Ephemeral = p.boolean(fieldEphemeral)
+		p.data(r)
+	}
 }
 
-func (p *Parser) channel() []byte { return p.name(fieldChannel) }
-
-// name leaves the rules for names to the group.
-func (p *Parser) name(f field) []byte {
-	name := p.text(f)
-	if len(name) == 0 {
-		p.refuse(BadRequest, "%s must not be empty", fieldNames[f])
-	}
-	return name
+func (p *Parser) page(r *Request) {
+	r.Cursor, r.Limit = p.text(fieldCursor), p.between(fieldLimit, 1, hubwire.MaxLimit).Value
 }

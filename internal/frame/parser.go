@@ -14,7 +14,7 @@ type Parser struct {
 	broken  *Error // the syntax error in this array, if it has one
 
 	values  [fieldCount]struct{ start, end int32 }
-	present uint32 // a bit for each field in values
+	present uint64 // a bit for each field in values
 	refusal *Error // the first thing wrong with this request
 
 	decoded []byte // unescaped strings and decoded data64

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 func parse(text string) (requests []Request) {
@@ -50,18 +52,29 @@ func fixtureLines(t testing.TB, name string) []string {
 }
 
 func TestVersion1Requests(t *testing.T) {
-	news := []byte("news")
+	news, one := []byte("news"), []byte("1")
 	want := []Request{
 		{Op: Hello, Agent: []byte("alice"), Session: []byte("k3"), TTLMillis: Some(5000), Attempt: 2, Batch: true},
 		{Op: Publish, ID: Some(2), Answered: 1, Channel: news, Data: []byte(`{ "n" : 1.10,"s":"\u003c"}`)},
 		{Op: Publish, Channel: []byte("a/é😀"), Data: []byte{0, 0xff, 0xff}, Binary: true},
 		{Op: Subscribe, ID: Some(3), Channel: news, After: Some(0), Incarnation: Some(9)},
 		{Op: Unsubscribe, ID: Some(4), Channel: news},
-		{Op: ChannelCreate, ID: Some(5), Channel: news, MaxEvents: 1, MaxBytes: 2, MaxAgeMillis: 3},
+		{Op: ChannelCreate, ID: Some(5), Channel: news, Settings: hubwire.Settings{MaxEvents: 1, MaxBytes: 2, MaxAge: 3}},
 		{Op: ChannelInfo, ID: Some(6), Channel: news},
 		{Op: ChannelDelete, ID: Some(7), Channel: news},
 		{Op: Ping, ID: Some(MaxNumber)},
 		{Op: Bye},
+		{Op: Publish, Channel: news, Data: one, IfOffset: Some(0), TTLMillis: Some(5), Key: []byte("k")},
+		{Op: Subscribe, Channel: []byte("news.*"), AfterPos: Some(3)},
+		{Op: ChannelCreate, Channel: news, Settings: hubwire.Settings{Kind: hubwire.Reliable}},
+		{Op: ChannelList, Channel: []byte(">"), Cursor: news, Limit: 2},
+		{Op: ChannelJoin, Channel: news, Data: one},
+		{Op: Ack, Channel: news, Upto: 4},
+		{Op: Bind, Name: news, Data: one, IfVersion: Some(0), Ephemeral: true},
+		{Op: TaskCreate, Name: news, Plan: hubwire.Plan{Until: 1, Deadline: 2, Lease: 3, Parent: []byte("p")}},
+		{Op: TaskJoin, Name: news, Partners: [][]byte{[]byte("a"), []byte("é")}},
+		{Op: TaskAck, Upto: 88},
+		{Op: Call, Name: news, Data: one},
 	}
 	for i, line := range fixtureLines(t, "v1-requests.jsonl") {
 		if got := parse(line); !reflect.DeepEqual(got, want[i:i+1]) {
@@ -70,7 +83,10 @@ func TestVersion1Requests(t *testing.T) {
 	}
 }
 
-const publishTo = `{"op":"publish","id":7,"channel":"c",`
+const (
+	publishTo = `{"op":"publish","id":7,"channel":"c",`
+	onTask    = `{"id":1,"task":"t","op":"task.`
+)
 
 var oddFrames = []struct{ text, want string }{
 	{``, "-:bad_request"},
@@ -84,7 +100,24 @@ var oddFrames = []struct{ text, want string }{
 	{`{"op":"ping","id":12`, "-:bad_request"},
 	{`{"op":"ping","id":1,}`, "1:bad_request"},
 	{`{"op":7,"id":1}`, "1:bad_request"},
-	{`{"op":"task.create","id":1}`, "1:unknown_op"},
+	{`{"op":"task.start","id":1}`, "1:unknown_op"},
+	{`{"op":"task.create","id":1}`, "1:bad_request"},
+	{onTask + `create","until":0}`, "1:bad_request"},
+	{onTask + `create","until":10001}`, "1:bad_request"},
+	{onTask + `create","until":"most"}`, "1:bad_request"},
+	{onTask + `create","deadline_ms":0}`, "1:bad_request"},
+	{onTask + `create","lease_ms":9007199254740991}`, "1:bad_request"},
+	{onTask + `create","deadline_ms":315360000000,"until":"all"}`, "1:ok"},
+	{onTask + `join","partners":[ ]}`, "1:ok"},
+	{onTask + `join","partners":"a"}`, "1:bad_request"},
+	{onTask + `join","partners":["a",1]}`, "1:bad_request"},
+	{onTask + `join","partners":["a"` + strings.Repeat(`,"a"`, hubwire.MaxPartners) + `]}`, "1:bad_request"},
+	{onTask + `info","limit":1001}`, "1:bad_request"},
+	{onTask + `ack"}`, "1:bad_request"},
+	{`{"op":"ack","id":1,"channel":"c"}`, "1:bad_request"},
+	{`{"op":"subscribe","id":1,"channel":"c.*","after":3}`, "1:bad_request"},
+	{`{"op":"subscribe","id":1,"channel":"$members.` + strings.Repeat("n", 255) + `"}`, "1:ok"},
+	{`{"op":"call","id":1,"service":"s","data64":""}`, "1:bad_request"},
 	{`{"o\u0070":"p\u0069ng","id":1.0,"after":[],"x":{"id":2}}`, "1:ok"},
 	{`{"op":"ping","id":null}`, "-:ok"},
 	{`{"op":"ping","id":0}`, "0:ok"},
@@ -100,7 +133,7 @@ var oddFrames = []struct{ text, want string }{
 	{`{"op":"subscribe","id":1,"channel":"c","after_pos":3}`, "1:bad_request"},
 	{`{"op":"subscribe","id":1,"channel":"\ud800x"}`, "1:bad_request"},
 	{`{"op":"subscribe","id":1,"channel":"` + strings.Repeat("n", 256) + `"}`, "1:bad_request"},
-	{`{"op":"channel.create","id":1,"channel":"c","kind":"transient"}`, "1:bad_request"},
+	{`{"op":"channel.create","id":1,"channel":"c","kind":"causal"}`, "1:bad_request"},
 	{`{"op":"publish","id":1,"channel":"","data":1}`, "1:bad_request"},
 	{publishTo + `"data":null}`, "7:ok"},
 	{publishTo + `"data":`, "7:bad_request"},
@@ -108,9 +141,9 @@ var oddFrames = []struct{ text, want string }{
 	{publishTo + `"data":1,"data64":"AA=="}`, "7:bad_request"},
 	{publishTo + `"data":null,"data64":"AA"}`, "7:ok"},
 	{publishTo + `"data64":"not base64!"}`, "7:bad_request"},
-	{publishTo + `"data":1,"if_offset":0}`, "7:bad_request"},
-	{publishTo + `"data":1,"key":"k"}`, "7:bad_request"},
-	{publishTo + `"data":1,"ttl_ms":5}`, "7:bad_request"},
+	{publishTo + `"data":1,"if_offset":-1}`, "7:bad_request"},
+	{publishTo + `"data":1,"key":""}`, "7:bad_request"},
+	{publishTo + `"data":1,"ttl_ms":0}`, "7:bad_request"},
 	{publishTo + `"data":` + nested(maxDepth) + `}`, "7:ok"},
 	{`{"data":` + nested(maxDepth+1) + `,"op":"ping","id":1}`, "1:bad_request"},
 	{`[{"op":"ping","id":1}, 7, ` + publishTo + "\"data\":\"\xff\"}," + `{"op":"ping","id":8}]`, "1:ok -:bad_request 7:bad_request 8:ok"},
@@ -191,7 +224,7 @@ func agreeOnFields(t *testing.T, element []byte, r Request) {
 	if r.Refusal != nil {
 		return
 	}
-	var op, channel string
+	op, channel := "", ">"
 	data := []byte(fields["data"])
 	_, _ = json.Unmarshal(fields["op"], &op), json.Unmarshal(fields["channel"], &channel)
 	if r.Binary && json.Unmarshal(fields["data64"], &data) != nil {

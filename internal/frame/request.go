@@ -3,7 +3,11 @@
 // sessions or channels. Neither direction allocates or reflects for a publish.
 package frame
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
 
 // Op is what a request asks for.
 type Op uint8
@@ -20,6 +24,20 @@ const (
 	ChannelInfo
 	ChannelDelete
 	Call
+	ChannelList
+	ChannelJoin
+	ChannelLeave
+	Ack
+	Bind
+	Lookup
+	Unbind
+	TaskCreate
+	TaskJoin
+	TaskDone
+	TaskCancel
+	TaskRenew
+	TaskInfo
+	TaskAck
 )
 
 // Afresh reports whether the operation runs again when its id is repeated.
@@ -48,19 +66,30 @@ type Request struct {
 	Answered uint64
 
 	Channel []byte
-	Name    []byte // of a service
+	Name    []byte // of a service, a binding or a task
 	Data    []byte
 
 	// IdempotencyKey comes from an HTTP header, never from a frame.
 	IdempotencyKey []byte
 
-	After, Incarnation Number
+	After, AfterPos, Incarnation Number
+	IfOffset, IfVersion          Number
+	Key                          []byte
+	Ephemeral                    bool
+	// Upto is the offset of an ack, or the pos of a task.ack.
+	Upto uint64
+
+	Cursor []byte
+	Limit  uint64 // zero if absent
+
+	Plan     hubwire.Plan
+	Partners [][]byte
 
 	Agent, Session []byte
 	TTLMillis      Number
 	Attempt        uint64
 
-	MaxEvents, MaxBytes, MaxAgeMillis uint64 // zero if absent
+	Settings hubwire.Settings
 }
 
 // The codes of errors that the gateway finds by itself.

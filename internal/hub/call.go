@@ -42,9 +42,9 @@ func (h *Hub) delegate(s *session, q *hubwire.Request) outcome {
 }
 
 func (h *Hub) checkCall(q *hubwire.Request) result {
-	switch {
-	case len(q.Data) > hubwire.MaxData:
-		return h.refusal(q, hubwire.TooLarge, "data has %d bytes; send at most %d", len(q.Data), hubwire.MaxData)
+	switch refusal := h.checkData(q, hubwire.MaxData); {
+	case refusal != nil:
+		return refusal
 	case len(h.calls) >= h.opts.Calls:
 		return h.refusal(q, hubwire.LimitExceeded, "the group has its limit of %d calls waiting; try again later", h.opts.Calls)
 	}
@@ -79,6 +79,9 @@ func (h *Hub) finishCall(notice *service.Notice) {
 	res, publications := h.judge(k, notice)
 	h.messageBuf = hubwire.AppendOutcome(h.messageBuf[:0], k.conn, k.number, res)
 	h.out.Send(k.gateway, h.messageBuf)
+	if g := h.gateways[k.gateway]; g != nil {
+		h.charge(g, len(res))
+	}
 	if s := k.session; s != nil {
 		delete(s.calls, k.id)
 		h.keepAnswer(s, remembered{id: k.id, content: k.content, result: string(res)})

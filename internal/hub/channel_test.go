@@ -112,9 +112,8 @@ func TestCreateAndTrimByBytes(t *testing.T) {
 	equal(t, c.create("own", limits).Code, hubwire.OK)
 	equal(t, c.create("default", hubwire.Settings{}).Code, hubwire.OK)
 	equal(t, c.create("own", hubwire.Settings{}).Code, hubwire.Conflict)
-	info := c.send(hubwire.OpChannelInfo, "own")
-	equal(t, [3]uint64{info.First, info.Last, info.Bytes}, [3]uint64{3, 4, 5})
-	equal(t, info.Settings, limits)
+	equal(t, string(c.send(hubwire.OpChannelInfo, "own").Fields), `,"channel":"own","kind":"persistent","incarnation":1797847200000,`+
+		`"first":3,"offset":4,"bytes":5,"max_events":0,"max_bytes":5,"max_age_ms":0,"member_count":0,"members":[]`)
 }
 
 func TestEventsAgeOutByTicks(t *testing.T) {

@@ -28,11 +28,21 @@ func (h *Hub) advance(now service.Moment, out service.Output) error {
 	for n := 0; n < maxExpiriesAtOnce && h.expiries.due(int64(now.Elapsed)); n++ {
 		h.endSession(h.expiries[0].owner)
 	}
-	if err := h.age(); err != nil || now.Elapsed < h.clock.nextTidy {
-		return err
+	h.expireTasks()
+	h.expireEvents()
+	if h.age(); h.failure != nil || now.Elapsed < h.clock.nextTidy {
+		return h.failure
 	}
 	h.clock.nextTidy = now.Elapsed + tidyInterval
 	return h.store.Tidy(now.Full)
+}
+
+// after returns the Elapsed that many milliseconds from now, or zero for zero.
+func (h *Hub) after(ms uint64) int64 {
+	if ms == 0 {
+		return 0
+	}
+	return int64(h.now.Elapsed + time.Duration(ms)*time.Millisecond)
 }
 
 // Due returns the Elapsed at which there is timed work, or zero if there is none.
@@ -41,6 +51,12 @@ func (h *Hub) Due() time.Duration {
 	due := never
 	if len(h.expiries) > 0 {
 		due = time.Duration(h.expiries[0].at)
+	}
+	if len(h.runningTasks) > 0 {
+		due = min(due, time.Duration(h.runningTasks[0].at))
+	}
+	if len(h.lifetimes) > 0 {
+		due = min(due, h.clock.elapsed+h.clock.waitFor(h.lifetimes[0].at))
 	}
 	if len(h.ageing) > 0 {
 		due = min(due, h.clock.elapsed+h.clock.waitFor(h.ageing[0].at))

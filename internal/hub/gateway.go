@@ -1,7 +1,9 @@
 package hub
 
 import (
+	"bytes"
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/hubwire"
@@ -11,8 +13,11 @@ import (
 // gateway is a sender that holds sessions or reads channels. It lasts as long as its lease.
 type gateway struct {
 	id service.SenderID
-	// behind says that something was held back. Then all that can be reread is, until Missed is sent.
-	behind    bool
+	// behindAt is the position at which something was first held back, or zero. From
+	// then on all that can be reread is, until Missed is sent.
+	behindAt uint64
+	// excess counts the bytes of answers and notices sent while it was congested.
+	excess    int
 	sessions  map[*session]struct{}
 	interests map[*channel]struct{}
 }
@@ -26,73 +31,53 @@ func (h *Hub) gateway(id service.SenderID) *gateway {
 	return g
 }
 
-// forgetGateway sends nothing, and its steps commute, so map order does not matter.
+func byID(a, b *gateway) int { return cmp.Compare(a.id, b.id) }
+
+func (g *gateway) sortedSessions() []*session {
+	return slices.SortedFunc(maps.Keys(g.sessions), func(a, b *session) int { return cmp.Compare(a.handle, b.handle) })
+}
+
 func (h *Hub) forgetGateway(g *gateway) {
-	for s := range g.sessions {
-		h.disconnect(s)
-	}
-	for c := range g.interests {
+	for _, c := range slices.SortedFunc(maps.Keys(g.interests), func(a, b *channel) int { return bytes.Compare(a.name, b.name) }) {
 		h.dropInterest(g, c)
+	}
+	sessions := g.sortedSessions()
+	for _, s := range sessions {
+		s.detach() // All first, so that none counts as told of another's end.
+	}
+	for _, s := range sessions {
+		h.disconnect(s)
 	}
 	delete(h.gateways, g.id)
 }
 
 func (h *Hub) holdBack(g *gateway) bool {
-	g.behind = g.behind || h.out.Congested(g.id)
-	return g.behind
+	if g.behindAt == 0 && h.out.Congested(g.id) {
+		g.behindAt = h.latestPos()
+	}
+	return g.behindAt != 0
 }
 
-// offer sends a message that can be made up for by reading to each interested gateway that keeps up.
-func (h *Hub) offer(c *channel, message []byte) {
-	for _, g := range c.interested {
-		if !h.holdBack(g) {
-			h.out.Send(g.id, message)
+// charge counts output that is not held back, since small requests can have large answers.
+func (h *Hub) charge(g *gateway, size int) {
+	if h.out.Congested(g.id) {
+		g.excess += size
+	}
+}
+
+// swamped reports that more large output would soon cost the gateway its place in the group.
+func (g *gateway) swamped() bool { return g.excess >= maxExcess }
+
+// catchUp resumes what was held back from a gateway.
+func (h *Hub) catchUp(g *gateway) {
+	swamped := g.swamped()
+	if g.excess = 0; g.behindAt != 0 {
+		g.behindAt = 0
+		h.out.Send(g.id, h.encode(&hubwire.Message{Kind: hubwire.KindMissed}))
+	}
+	if swamped {
+		for _, s := range g.sortedSessions() {
+			h.flush(s)
 		}
 	}
-}
-
-func (c *channel) findGateway(g *gateway) (int, bool) {
-	return slices.BinarySearchFunc(c.interested, g, func(a, b *gateway) int { return cmp.Compare(a.id, b.id) })
-}
-
-func (h *Hub) addInterest(g *gateway, c *channel) {
-	if i, found := c.findGateway(g); !found {
-		c.interested = slices.Insert(c.interested, i, g)
-		g.interests[c] = struct{}{}
-		h.interests++
-	}
-}
-
-// dropInterest does nothing if either is nil.
-func (h *Hub) dropInterest(g *gateway, c *channel) {
-	if g == nil || c == nil {
-		return
-	}
-	if i, found := c.findGateway(g); found {
-		c.interested = slices.Delete(c.interested, i, i+1)
-		delete(g.interests, c)
-		h.interests--
-	}
-	if c.log == nil && len(c.interested) == 0 {
-		delete(h.channels, string(c.name))
-	}
-}
-
-func (h *Hub) subscribe(g *gateway, q *hubwire.Request) result {
-	if err := hubwire.CheckChannel(q.Channel); err != nil {
-		return h.refusal(q, hubwire.BadRequest, "%v", err)
-	}
-	c := h.channels[string(q.Channel)]
-	m := h.describe(c, q.Channel)
-	if problem := offsetProblem(q, &m); problem != "" {
-		return h.refusal(q, hubwire.BadOffset, "%s", problem)
-	}
-	if _, has := g.interests[c]; !has && h.interests >= h.opts.Interests {
-		return h.refusal(q, hubwire.LimitExceeded, "the gateways follow their limit of %d channels; unsubscribe from some", h.opts.Interests)
-	}
-	if c == nil {
-		c = h.addChannel(q.Channel)
-	}
-	h.addInterest(g, c)
-	return h.success(q, &m)
 }

@@ -1,5 +1,5 @@
-// Package hub is the built-in service: sessions, exactly-once requests and
-// channels, behind the messages of package hubwire.
+// Package hub is the built-in service: sessions, exactly-once requests, channels,
+// members, names, tasks and calls, behind the messages of package hubwire.
 //
 // It is deterministic. Outputs, snapshots and files follow from the requests, the
 // notices and where snapshots fall, whether or not it was ever restored. A bad
@@ -33,26 +33,8 @@ type Hub struct {
 	failure error
 
 	messageBuf, resultBuf, eventBuf []byte
-}
-
-// state is what a snapshot holds besides the event store, and the tables derived from it.
-type state struct {
-	clock        clock
-	incarnations incarnations
-	gateways     map[service.SenderID]*gateway
-
-	sessions     map[uint64]*session // by handle
-	sessionsByID map[string]*session
-	expiries     timers[*session] // in Elapsed
-	answers      int              // remembered by all sessions
-	answerBytes  int
-	calls        map[uint64]*call // by number
-	receipts     receipts
-
-	channels  map[string]*channel
-	made      int              // channels that exist, as against those only waited for
-	interests int              // of all gateways
-	ageing    timers[*channel] // in Time's milliseconds
+	matched                         []*channel
+	listeners                       []*gateway
 }
 
 var (
@@ -119,9 +101,8 @@ func (h *Hub) Observe(notice service.Notice, out service.Output) error {
 	case g == nil:
 	case notice.Kind == service.SenderExpired:
 		h.forgetGateway(g)
-	case notice.Kind == service.SenderDrained && g.behind:
-		g.behind = false
-		h.out.Send(g.id, h.encode(&hubwire.Message{Kind: hubwire.KindMissed}))
+	case notice.Kind == service.SenderDrained:
+		h.catchUp(g)
 	}
 	return h.failure
 }
@@ -140,6 +121,10 @@ func (h *Hub) success(q *hubwire.Request, m *hubwire.Message) result {
 	m.Op = q.Op
 	h.resultBuf = m.AppendResult(h.resultBuf[:0])
 	return h.resultBuf
+}
+
+func (h *Hub) ok(q *hubwire.Request, fields hubwire.Fields) result {
+	return h.success(q, &hubwire.Message{Fields: fields})
 }
 
 func (h *Hub) refusal(q *hubwire.Request, code hubwire.Code, format string, args ...any) result {

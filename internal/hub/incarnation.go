@@ -1,6 +1,10 @@
 package hub
 
-import "github.com/cespare/xxhash/v2"
+import (
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
+)
 
 // incarnations gives the incarnation that a name will have when it is made. It
 // must be known beforehand, since clients subscribe to channels that do not exist
@@ -25,4 +29,14 @@ func (in *incarnations) next(name []byte) uint64 { return in.birth + in.deletedA
 
 func (in *incarnations) renew(name []byte, pos uint64) { in.deletedAt[slotOf(name)] = pos }
 
-func slotOf(name []byte) uint64 { return xxhash.Sum64(name) % incarnationSlots }
+// slotOf keeps apart the kinds of channel, since some of the system's come and go all the time.
+func slotOf(name []byte) uint64 {
+	slot := xxhash.Sum64(name) % incarnationSlots
+	switch {
+	case isMailbox(name):
+		return slot + incarnationSlots
+	case hubwire.IsSystem(name):
+		return slot + 2*incarnationSlots
+	}
+	return slot
+}

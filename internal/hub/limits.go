@@ -21,9 +21,12 @@ type Options struct {
 	StoreBytes int64
 	// SessionAnswers is how many answers a session remembers. Past it, the oldest is forgotten.
 	SessionAnswers int
-	// Answers, AnswerBytes, Calls, Receipts, Sessions, Channels and Interests bound those tables, over the whole
-	// group. A request that would add to a full one is refused.
-	Answers, AnswerBytes, Calls, Receipts, Sessions, Channels, Interests int
+	// These bound tables over the whole group. A request that would add to a full one is refused.
+	Answers, AnswerBytes, Calls, Receipts, Sessions int
+	Channels, SystemChannels, Interests, Marks      int
+	Memberships, Names, Tasks, HeldBytes            int
+	// Graves is how many deleted channels a pattern's gap can name.
+	Graves int
 }
 
 func (o Options) withDefaults() Options {
@@ -38,6 +41,13 @@ func (o Options) withDefaults() Options {
 	o.Sessions = cmp.Or(o.Sessions, 250_000)
 	o.Channels = cmp.Or(o.Channels, 250_000)
 	o.Interests = cmp.Or(o.Interests, 1_000_000)
+	o.SystemChannels = cmp.Or(o.SystemChannels, 1_000_000)
+	o.Marks = cmp.Or(o.Marks, 1_000_000)
+	o.Memberships = cmp.Or(o.Memberships, 1_000_000)
+	o.Names = cmp.Or(o.Names, 250_000)
+	o.Tasks = cmp.Or(o.Tasks, 250_000)
+	o.HeldBytes = cmp.Or(o.HeldBytes, 256<<20)
+	o.Graves = cmp.Or(o.Graves, 4096)
 	return o
 }
 
@@ -50,7 +60,46 @@ const (
 	maxErrorText = 64 << 10
 )
 
-var groupSettings = hubwire.Settings{MaxEvents: 1000}
+const (
+	// maxExcess is what a congested gateway is sent in answers and notices. Then
+	// requests with large answers are refused, and terminated frames wait.
+	maxExcess = 32 << 20
+	// defaultLimit is the most items in a page, unless the client says otherwise.
+	defaultLimit = 100
+	// maxListedAtOnce bounds the channels that one page of a list looks at.
+	maxListedAtOnce = 16_384
+	// maxMemberData is for a member of a channel or a task. More is TooLarge.
+	maxMemberData = 64 << 10
+	// entryBytes is what a partner or an ending counts for besides its text.
+	entryBytes = 64
+)
+
+// Bounds on tasks. A request that would pass one is LimitExceeded.
+const (
+	maxTaskDepth    = 64
+	maxSessionTasks = 1024
+	// These keep a terminated frame within one message. The first admits MaxData as base64.
+	maxResultData  = 1400 << 10
+	maxResultNames = 512 << 10
+)
+
+const (
+	// Past these, a session forgets the oldest terminated frames that it was sent.
+	maxUnacknowledged      = 1024
+	maxUnacknowledgedBytes = 8 << 20
+	// endedTaskLife is how long an ended task answers task.info, unless its room is needed.
+	endedTaskLife = time.Hour
+)
+
+const hourMillis = 60 * 60 * 1000
+
+// What the system's channels keep.
+var (
+	groupSettings   = hubwire.Settings{MaxEvents: 1000}
+	mailboxSettings = hubwire.Settings{MaxBytes: 64 << 20, MaxAge: 7 * 24 * hourMillis}
+	membersSettings = hubwire.Settings{MaxEvents: 10_000, MaxBytes: 4 << 20, MaxAge: hourMillis}
+	nameSettings    = hubwire.Settings{MaxEvents: 1000, MaxBytes: 4 << 20, MaxAge: hourMillis}
+)
 
 // One request or notice does no more timed work than this; the rest waits for the next.
 const (

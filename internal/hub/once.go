@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
@@ -42,7 +40,9 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 		h.await(s, q, done.deferred)
 		return
 	}
-	h.answer(q, done.result)
+	if h.answer(q, done.result); bulky(q.Op) {
+		h.charge(s.gateway, len(done.result))
+	}
 	if q.HasID {
 		h.remember(s, q, done)
 	}
@@ -58,21 +58,16 @@ func (h *Hub) followUp(done outcome) {
 	}
 }
 
-func (h *Hub) execute(s *session, q *hubwire.Request) outcome {
-	if q.Op == hubwire.OpCall {
-		return h.delegate(s, q)
-	}
-	return h.executeOnChannel(s, q)
-}
-
-// checkMemory returns a refusal if the answer to q could not be remembered.
+// checkMemory returns a refusal if the answer to q could not be sent or remembered.
 func (h *Hub) checkMemory(s *session, q *hubwire.Request) result {
 	const remedy = `send "answered" with requests so that it can forget some`
 	switch {
+	case bulky(q.Op) && s.gateway.swamped():
+		return h.refusal(q, hubwire.LimitExceeded, "this gateway has too many large answers on their way; try again in a moment")
 	case !q.HasID:
 	case h.answers >= h.opts.Answers && len(s.answers) < h.opts.SessionAnswers:
 		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d answers; "+remedy, h.opts.Answers)
-	case h.answerBytes >= h.opts.AnswerBytes && q.Op == hubwire.OpCall:
+	case h.answerBytes >= h.opts.AnswerBytes && bulky(q.Op):
 		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d bytes of answers; "+remedy, h.opts.AnswerBytes)
 	}
 	return nil
@@ -91,7 +86,7 @@ func (h *Hub) remember(s *session, q *hubwire.Request, done outcome) {
 
 // keepAnswer makes room for an answer, and puts it in its place. Only a call's can be out of turn.
 func (h *Hub) keepAnswer(s *session, answer remembered) {
-	for len(s.answers) >= h.opts.SessionAnswers || s.answerBytes >= sessionAnswerBytes+hubwire.MaxData {
+	for len(s.answers) >= h.opts.SessionAnswers || len(s.answers) > 0 && s.answerBytes-len(s.answers[0].result) >= sessionAnswerBytes {
 		h.forgetOldest(s, 1)
 	}
 	if n := len(s.answers); n == 0 || s.answers[n-1].id < answer.id {
@@ -113,7 +108,9 @@ func (s *session) findAnswer(id uint64) (int, bool) {
 func (h *Hub) repeat(s *session, q *hubwire.Request) {
 	switch k := s.calls[q.ID]; {
 	case k == nil:
-		h.answer(q, h.recall(s, q))
+		res := h.recall(s, q)
+		h.answer(q, res)
+		h.charge(s.gateway, len(res))
 	case k.content != h.contentHash(q):
 		h.answer(q, h.idReused(s, q))
 	default:
@@ -140,13 +137,7 @@ func (h *Hub) recall(s *session, q *hubwire.Request) result {
 	}
 }
 
-// contentHash covers what a client asked for, and nothing that changes in a resend.
-func (h *Hub) contentHash(q *hubwire.Request) uint64 {
-	content := hubwire.Request{Op: q.Op, Channel: q.Channel, Name: q.Name, Binary: q.Binary, Settings: q.Settings}
-	h.messageBuf = content.Append(h.messageBuf[:0])
-	// The data may be large, so it is hashed where it lies.
-	return xxhash.Sum64(h.messageBuf)*31 + xxhash.Sum64(q.Data)
-}
+func (h *Hub) contentHash(q *hubwire.Request) uint64 { return q.Hash(&h.messageBuf) }
 
 func (h *Hub) forgetAnswered(s *session, answered uint64) {
 	n := 0

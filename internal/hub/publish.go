@@ -14,7 +14,13 @@ func (h *Hub) publish(s *session, c *channel, q *hubwire.Request) outcome {
 	if !c.exists() {
 		c = h.makeChannel(c, q.Channel, h.firstSettings(q.Channel))
 	}
-	h.append(c, &hubwire.Event{Sender: s.agent, Binary: q.Binary, Data: q.Data})
+	if old := c.keys[string(q.Key)]; old != nil {
+		h.discard(old, false)
+	}
+	event := hubwire.Event{Sender: s.agent, Key: q.Key, Binary: q.Binary, Data: q.Data}
+	if h.append(c, &event); needsMark(c, q) {
+		h.markEvent(c, &event, q.TTL)
+	}
 	return outcome{result: h.success(q, &hubwire.Message{Last: c.log.Last()}), published: c}
 }
 
@@ -32,8 +38,12 @@ func (h *Hub) emit(name string, event hubwire.Event) {
 func (h *Hub) append(c *channel, event *hubwire.Event) {
 	event.Offset, event.Pos, event.Time = c.log.Last()+1, h.takePos(), h.clock.time
 	h.eventBuf = event.Append(h.eventBuf[:0])
-	if h.failure == nil {
-		h.failure = h.store.Append(c.log, h.eventBuf, uint32(len(event.Data)), event.Time)
+	switch {
+	case h.failure != nil:
+	case c.settings.Kind == hubwire.Transient:
+		h.store.Skip(c.log, h.eventBuf, event.Pos)
+	default:
+		h.failure = h.store.Append(c.log, h.eventBuf, uint32(len(event.Data)), event.Time, event.Pos)
 	}
 	if c.settings.MaxAge != 0 && !c.ageing.running() {
 		h.ageing.set(&c.ageing, event.Time+int64(c.settings.MaxAge))
@@ -50,14 +60,35 @@ func (h *Hub) takePos() uint64 {
 	return h.takenPos
 }
 
+// latestPos is at or beyond the position of every event so far, and before those of later calls.
+func (h *Hub) latestPos() uint64 { return max(h.now.Pos, h.takenPos) }
+
 func (h *Hub) checkPublish(c *channel, q *hubwire.Request) result {
+	var last uint64
+	if c.exists() {
+		last = c.log.Last()
+	}
+	switch {
+	case q.HasTTL && q.TTL == 0 || q.TTL > hubwire.MaxDuration:
+		return h.refusal(q, hubwire.BadRequest, "ttl_ms must be from 1 to %d", uint64(hubwire.MaxDuration))
+	case len(q.Key) > hubwire.MaxKey:
+		return h.refusal(q, hubwire.BadRequest, "key has %d bytes; shorten it to %d or fewer", len(q.Key), hubwire.MaxKey)
+	case q.HasExpected && q.Expected != last:
+		return h.refusal(q, hubwire.Conflict, "if_offset is %d but the channel ends at %d; read what is new, and try again", q.Expected, last)
+	}
 	if err := h.checkSize(c, q.Channel, len(q.Data)); err != nil {
 		return h.refusal(q, hubwire.TooLarge, "%v", err)
 	}
 	if refusal := h.checkStore(q, len(q.Data)); refusal != nil {
 		return refusal
 	}
-	return h.checkRoom(c, q)
+	switch {
+	case c.exists() && c.settings.Kind == hubwire.Reliable && !c.hasRoomFor(q):
+		return h.refusal(q, hubwire.LimitExceeded, "the channel is at its max_events or max_bytes with events that a member has yet to acknowledge; try again later")
+	case h.marks >= h.opts.Marks && needsMark(c, q) && (c == nil || c.keys[string(q.Key)] == nil):
+		return h.refusal(q, hubwire.LimitExceeded, "the group keeps its limit of %d events with a key or ttl_ms; use max_age_ms, or delete channels", h.opts.Marks)
+	}
+	return h.checkRoom(c, q.Channel, q)
 }
 
 // checkSize says why an event is too large for a channel, whose entry c may be nil.
@@ -90,9 +121,9 @@ func (h *Hub) checkStore(q *hubwire.Request, size int) result {
 
 // announce sends out the event that append stored, and trims the channel to make up for it.
 func (h *Hub) announce(c *channel) {
-	if len(c.interested) > 0 {
+	if audience := h.audience(c); len(audience) > 0 {
 		h.messageBuf = hubwire.AppendEventMessage(h.messageBuf[:0], c.name, h.eventBuf)
-		h.offer(c, h.messageBuf)
+		h.offer(audience, h.messageBuf)
 	}
 	h.trim(c)
 }

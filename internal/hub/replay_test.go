@@ -160,6 +160,7 @@ func TestPublishDoesNotAllocate(t *testing.T) {
 	c := r.open(1, "s")
 	c.create("news", hubwire.Settings{MaxEvents: 100})
 	c.send(hubwire.OpSubscribe, "news")
+	c.send(hubwire.OpSubscribe, "*")
 	q := hubwire.Request{Op: hubwire.OpPublish, Handle: c.Handle, Fence: c.Fence, HasID: true, Channel: []byte("news"), Data: make([]byte, 128)}
 	var b []byte
 	equal(t, testing.AllocsPerRun(2000, func() {
@@ -167,7 +168,7 @@ func TestPublishDoesNotAllocate(t *testing.T) {
 		b = q.Append(b[:0])
 		r.must(r.Apply(service.Request{Moment: r.moment, Sender: 1, Data: b}, discard{}))
 	}), 0)
-	equal(t, c.send(hubwire.OpChannelInfo, "news").Last, q.ID)
+	equal(t, c.send(hubwire.OpSubscribe, "news").Last, q.ID)
 }
 
 // fixtureHistory makes the hub that testdata/v1 holds.
@@ -182,6 +183,14 @@ func fixtureHistory(t testing.TB) *rig {
 	}
 	c.publish(4, "gone", "x")
 	c.do(hubwire.OpChannelDelete, "gone", hubwire.Request{ID: 5})
+	c.do(hubwire.OpPublish, "keyed", hubwire.Request{Data: []byte("1"), Key: []byte("k"), TTL: 9000, HasTTL: true})
+	c.send(hubwire.OpChannelJoin, "keyed")
+	for _, op := range []hubwire.Op{
+		hubwire.OpBind, hubwire.OpCall, hubwire.OpTaskCreate, hubwire.OpTaskJoin, hubwire.OpTaskDone, hubwire.OpTaskCreate, hubwire.OpTaskJoin,
+	} {
+		c.do(op, "", hubwire.Request{Name: []byte("job"), Data: []byte("1"), Ephemeral: true, Partners: [][]byte{[]byte("alice")}})
+	}
+	r.request(1, hubwire.Request{Op: hubwire.OpPublish, Sessionless: true, Agent: []byte("bob"), IdempotencyKey: []byte("k"), Channel: []byte("keyed")})
 	r.open(2, "away").send(hubwire.OpDisconnect, "")
 	return r
 }
@@ -231,8 +240,8 @@ func FuzzRestore(f *testing.F) {
 }
 
 func FuzzApply(f *testing.F) {
-	for op := range hubwire.OpChannelInfo + 2 {
-		q := hubwire.Request{Op: op, Handle: 1, Fence: 1, HasID: true, ID: 9, Channel: []byte("news"), After: 1<<64 - 1}
+	for op := range hubwire.OpTaskAck + 2 {
+		q := hubwire.Request{Op: op, Handle: 1, Fence: 1, HasID: true, ID: 9, Channel: []byte("news"), Name: []byte("job"), After: 1<<64 - 1}
 		b := q.Append(nil)
 		f.Add(b)
 		f.Add(b[:len(b)/2])

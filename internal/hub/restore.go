@@ -2,8 +2,10 @@ package hub
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/disk"
@@ -16,16 +18,7 @@ import (
 // Restore replaces the state, and cuts the files back to it. A malformed snapshot,
 // or a file that is missing or short, gives disk.ErrDamaged.
 func (h *Hub) Restore(snapshot []byte) error {
-	h.failure = nil
-	h.state = state{
-		calls:        map[uint64]*call{},
-		incarnations: incarnations{deletedAt: map[uint64]uint64{}},
-		receipts:     receipts{byID: map[receiptID]receipt{}},
-		gateways:     map[service.SenderID]*gateway{},
-		sessions:     map[uint64]*session{},
-		sessionsByID: map[string]*session{},
-		channels:     map[string]*channel{},
-	}
+	h.state, h.failure = emptyState(), nil
 	content, layout, err := splitSnapshot(snapshot)
 	if err != nil {
 		return err
@@ -59,13 +52,13 @@ func (h *Hub) readContent(content []byte) error {
 	r := wire.NewReader(content)
 	h.clock = clock{time: int64(r.Uint()), elapsed: time.Duration(r.Int()), stalled: r.Bool(), nextTidy: time.Duration(r.Int())}
 	h.incarnations.birth = r.Uint()
-	for range r.Count(incarnationSlots) {
-		slot := r.UpTo(incarnationSlots - 1)
+	for range r.Count(len(content)) {
+		slot := r.Uint()
 		h.incarnations.deletedAt[slot] = r.Uint()
 	}
 	for range r.Count(len(content)) {
 		g := h.gateway(service.SenderID(r.Uint()))
-		g.behind = r.Bool()
+		g.behindAt, g.excess = r.Uint(), int(r.Int())
 	}
 	for range r.Count(len(content)) {
 		h.readSession(&r)
@@ -77,14 +70,17 @@ func (h *Hub) readContent(content []byte) error {
 		h.readCall(&r)
 	}
 	h.receipts.read(&r)
+	h.users.read(&r)
+	h.system.read(&r)
+	h.readNames(&r)
+	h.readTasks(&r)
 	return r.Finish()
 }
 
 func (h *Hub) readCall(r *wire.Reader) {
 	k := &call{number: r.Uint(), service: string(r.Bytes()), gateway: service.SenderID(r.Uint()), conn: r.Uint()}
 	if r.Bool() {
-		k.session, k.id, k.content = h.sessions[r.Uint()], r.Uint(), r.Fixed()
-		r.Require(k.session != nil)
+		k.session, k.id, k.content = h.readHandle(r), r.Uint(), r.Fixed()
 	}
 	h.addCall(k)
 }
@@ -111,6 +107,13 @@ func (h *Hub) readSession(r *wire.Reader) {
 	}
 }
 
+// readHandle fails the reader, and returns a stand-in, if there is no such session.
+func (h *Hub) readHandle(r *wire.Reader) *session {
+	s := h.sessions[r.Uint()]
+	r.Require(s != nil)
+	return cmp.Or(s, &session{})
+}
+
 func (h *Hub) readGateway(r *wire.Reader) *gateway {
 	g := h.gateways[service.SenderID(r.Uint())]
 	r.Require(g != nil)
@@ -135,7 +138,27 @@ func (h *Hub) readChannel(r *wire.Reader) {
 	}
 	h.attachLog(c, log, hubwire.ReadSettings(r))
 	r.Require(r.Uint() == log.First() && r.Uint() == log.Last() && r.Uint() == log.Weight() && r.Fixed() == log.Hash())
-	if r.Bool() {
-		h.ageing.set(&c.ageing, int64(r.Uint()))
+	r.Require(int(c.settings.Kind) < len(hubwire.KindNames))
+	h.ageing.read(r, &c.ageing)
+	for range r.Count(math.MaxInt) {
+		m := &mark{channel: c, offset: r.Uint(), pos: r.Uint(), weight: r.Uint(), key: string(r.Bytes())}
+		r.Require(m.offset >= log.First() && m.offset <= log.Last())
+		h.addMark(m)
+		h.lifetimes.read(r, &m.expiry)
+	}
+	for range r.Count(len(h.sessions)) {
+		m := h.addMember(c, h.readHandle(r), r.Uint())
+		h.hold(&m.value, readValue(r))
+	}
+}
+
+func (h *Hub) readNames(r *wire.Reader) {
+	h.lastVersion = r.Uint()
+	for range r.Count(math.MaxInt) {
+		b := &binding{name: string(r.Bytes()), agent: string(r.Bytes()), version: r.Uint(), value: readValue(r)}
+		if r.Bool() {
+			b.owner = h.readHandle(r)
+		}
+		h.addBinding(b)
 	}
 }

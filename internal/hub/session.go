@@ -1,8 +1,7 @@
 package hub
 
 import (
-	"time"
-
+	"github.com/groupserver/groupserver/internal/hub/ordered"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/service"
 )
@@ -28,6 +27,11 @@ type session struct {
 	answers     []remembered // by id
 	answerBytes int
 	calls       map[uint64]*call // under way, by id
+
+	memberships ordered.Map[string, *member]  // by channel
+	names       ordered.Map[string, *binding] // the ephemeral ones
+	work        ordered.Map[uint64, *worker]  // by number
+	outbox      outbox
 }
 
 // heldBy reports whether q comes from the session's current connection.
@@ -60,6 +64,7 @@ func (h *Hub) hello(sender service.SenderID, q *hubwire.Request) {
 		Kind: hubwire.KindWelcome, Conn: q.Conn, ID: q.ID, HasID: q.HasID,
 		Handle: s.handle, Fence: s.fence, Agent: s.agent, LastID: max(s.nextID, 1) - 1,
 	}))
+	h.flush(s)
 }
 
 // checkHello returns a refusal or nil. s is the session that has q's id, if any.
@@ -95,41 +100,15 @@ func (h *Hub) checkNewSession(existing *session, q *hubwire.Request) result {
 	return nil
 }
 
-// applyInSession handles the requests that come after a hello.
-func (h *Hub) applyInSession(sender service.SenderID, q *hubwire.Request) {
-	s := h.sessions[q.Handle]
-	switch {
-	case s == nil:
-		h.answer(q, h.refusal(q, hubwire.SessionExpired, textExpired))
-	case !s.heldBy(sender, q):
-		h.answer(q, h.refusal(q, hubwire.Superseded, textSuperseded))
-	case q.ID > hubwire.MaxNumber || q.Answered > hubwire.MaxNumber:
-		h.answer(q, h.refusal(q, hubwire.BadRequest, "id and answered must be from 0 to %d", uint64(hubwire.MaxNumber)))
-	default:
-		h.forgetAnswered(s, q.Answered)
-		h.dispatch(s, q)
-	}
-}
-
-func (h *Hub) dispatch(s *session, q *hubwire.Request) {
-	switch q.Op {
-	case hubwire.OpPing:
-		h.answer(q, h.success(q, &hubwire.Message{}))
-	case hubwire.OpSubscribe:
-		h.answer(q, h.subscribe(s.gateway, q))
-	case hubwire.OpBye:
-		h.endSession(s)
-		h.answer(q, h.success(q, &hubwire.Message{}))
-	default:
-		h.applyOnce(s, q)
-	}
-}
-
 func (h *Hub) addSession(s *session) {
 	s.expiry.owner, s.expiry.rank = s, s.handle
 	h.sessions[s.handle], h.sessionsByID[s.id] = s, s
 	h.answers += len(s.answers)
 	h.answerBytes += s.answerBytes
+	if h.agents[string(s.agent)] == nil {
+		h.agents[string(s.agent)] = &agent{}
+	}
+	h.agents[string(s.agent)].sessions++
 }
 
 func (s *session) attach(g *gateway, conn uint64) {
@@ -140,7 +119,7 @@ func (s *session) attach(g *gateway, conn uint64) {
 func (s *session) detach() {
 	if s.gateway != nil {
 		delete(s.gateway.sessions, s)
-		s.gateway, s.conn = nil, 0
+		s.gateway, s.conn, s.outbox.sent = nil, 0, 0
 	}
 }
 
@@ -150,7 +129,7 @@ func (h *Hub) disconnect(s *session) {
 		return
 	}
 	s.detach()
-	h.expiries.set(&s.expiry, int64(h.now.Elapsed+time.Duration(s.ttl)*time.Millisecond))
+	h.expiries.set(&s.expiry, h.after(s.ttl))
 }
 
 func (h *Hub) endSession(s *session) {
@@ -162,4 +141,25 @@ func (h *Hub) endSession(s *session) {
 	}
 	delete(h.sessions, s.handle)
 	delete(h.sessionsByID, s.id)
+	h.giveUpBelongings(s)
+	h.leaveAgent(string(s.agent))
+}
+
+func (h *Hub) giveUpBelongings(s *session) {
+	for s.memberships.Len() > 0 {
+		m := s.memberships.First()
+		h.dismiss(m, "ended")
+		h.trim(m.channel)
+	}
+	for s.names.Len() > 0 {
+		h.unbind(s.names.First(), "ended")
+	}
+	for s.work.Len() > 0 {
+		w := s.work.First()
+		h.dropWorker(w)
+		h.settle(w.task)
+	}
+	for len(s.outbox.endings) > 0 {
+		h.dropOldestEnding(&s.outbox)
+	}
 }

@@ -49,7 +49,7 @@ func (h *Hub) appendContent(b []byte) []byte {
 	}
 	b = wire.AppendUint(b, len(h.gateways))
 	for _, id := range slices.Sorted(maps.Keys(h.gateways)) {
-		b = wire.AppendBool(wire.AppendUint(b, id), h.gateways[id].behind)
+		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, id), h.gateways[id].behindAt), h.gateways[id].excess)
 	}
 	b = wire.AppendUint(b, len(h.sessions))
 	for _, handle := range slices.Sorted(maps.Keys(h.sessions)) {
@@ -63,7 +63,8 @@ func (h *Hub) appendContent(b []byte) []byte {
 	for _, number := range slices.Sorted(maps.Keys(h.calls)) {
 		b = appendCall(b, h.calls[number])
 	}
-	return h.receipts.append(b)
+	b = h.system.append(h.users.append(h.receipts.append(b)))
+	return h.appendTasks(h.appendNames(b))
 }
 
 func appendCall(b []byte, k *call) []byte {
@@ -101,9 +102,27 @@ func appendChannel(b []byte, c *channel) []byte {
 	b = c.settings.Append(wire.AppendUint(b, c.log.ID()))
 	// These stand for the events in the digest.
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, c.log.First()), c.log.Last()), c.log.Weight())
-	b = wire.AppendFixed(b, c.log.Hash())
-	if b = wire.AppendBool(b, c.ageing.running()); c.ageing.running() {
-		b = wire.AppendUint(b, c.ageing.at)
+	b = wire.AppendUint(c.ageing.append(wire.AppendFixed(b, c.log.Hash())), len(c.marks))
+	for _, offset := range slices.Sorted(maps.Keys(c.marks)) {
+		m := c.marks[offset]
+		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, m.offset), m.pos), m.weight)
+		b = m.expiry.append(wire.AppendBytes(b, m.key))
+	}
+	b = wire.AppendUint(b, c.members.Len())
+	for m := range c.members.All() {
+		b = m.value.append(wire.AppendUint(wire.AppendUint(b, m.handle()), m.acked()))
+	}
+	return b
+}
+
+func (h *Hub) appendNames(b []byte) []byte {
+	b = wire.AppendUint(wire.AppendUint(b, h.lastVersion), len(h.names))
+	for _, name := range slices.Sorted(maps.Keys(h.names)) {
+		n := h.names[name]
+		b = n.value.append(wire.AppendUint(wire.AppendBytes(wire.AppendBytes(b, n.name), n.agent), n.version))
+		if b = wire.AppendBool(b, n.owner != nil); n.owner != nil {
+			b = wire.AppendUint(b, n.owner.handle)
+		}
 	}
 	return b
 }

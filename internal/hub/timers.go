@@ -1,6 +1,10 @@
 package hub
 
-import "container/heap"
+import (
+	"container/heap"
+
+	"github.com/groupserver/groupserver/internal/wire"
+)
 
 // timer is a deadline that lives inside its owner.
 type timer[T any] struct {
@@ -11,6 +15,13 @@ type timer[T any] struct {
 }
 
 func (t *timer[T]) running() bool { return t.slot != 0 }
+
+func (t *timer[T]) append(b []byte) []byte {
+	if b = wire.AppendBool(b, t.running()); t.running() {
+		b = wire.AppendUint(b, t.at)
+	}
+	return b
+}
 
 // timers is a heap of running timers, the earliest first.
 type timers[T any] []*timer[T]
@@ -27,6 +38,13 @@ func (ts *timers[T]) set(t *timer[T], at int64) {
 func (ts *timers[T]) stop(t *timer[T]) {
 	if t.running() {
 		heap.Remove(ts, t.slot-1)
+	}
+}
+
+// read starts a timer if it was running when it was appended.
+func (ts *timers[T]) read(r *wire.Reader, t *timer[T]) {
+	if r.Bool() {
+		ts.set(t, int64(r.Uint()))
 	}
 }
 

@@ -27,7 +27,7 @@ func (h *Hub) judge(k *call, notice *service.Notice) (result, []hubwire.Publicat
 	case answer.Failed:
 		return h.refusal(q, hubwire.ServiceError, "%.*s", maxErrorText, answer.Error), answer.Publish
 	}
-	return h.success(q, &hubwire.Message{Fields: hubwire.Fields(nil).Data(orNull(answer.Data), false)}), answer.Publish
+	return h.ok(q, hubwire.Fields(nil).Data(orNull(answer.Data), false)), answer.Publish
 }
 
 func (h *Hub) checkResult(answer *hubwire.CallResult) error {
@@ -35,16 +35,23 @@ func (h *Hub) checkResult(answer *hubwire.CallResult) error {
 		return err
 	}
 	unmade := map[string]bool{}
+	var channels, mailboxes int
 	for i, p := range answer.Publish {
 		if err := h.checkPublication(p); err != nil {
 			return fmt.Errorf("publish %d: %w", i+1, err)
 		}
-		if !h.channels[p.Channel].exists() {
-			unmade[p.Channel] = true
+		switch {
+		case h.channels[p.Channel].exists() || unmade[p.Channel]:
+			continue
+		case isMailbox([]byte(p.Channel)):
+			mailboxes++
+		default:
+			channels++
 		}
+		unmade[p.Channel] = true
 	}
-	if len(unmade) > 0 && h.made+len(unmade) > h.opts.Channels {
-		return fmt.Errorf("the group holds its limit of %d channels; delete some", h.opts.Channels)
+	if channels > max(h.opts.Channels-h.users.index.Len(), 0) || mailboxes > max(h.opts.SystemChannels-h.system.index.Len(), 0) {
+		return errors.New("the group has no room for the channels that it would make; delete some")
 	}
 	return nil
 }
@@ -54,8 +61,8 @@ func (h *Hub) checkPublication(p hubwire.Publication) error {
 	if err := hubwire.CheckChannel(name); err != nil {
 		return err
 	}
-	if hubwire.IsSystem(name) {
-		return errors.New(textSystem)
+	if err := checkWritable(name); err != nil {
+		return err
 	}
 	if err := h.checkSize(h.channels[p.Channel], name, len(orNull(p.Data))); err != nil {
 		return err

@@ -5,7 +5,8 @@
 // [Message] as one output. The service handles requests in order. It replies
 // exactly once to each, with or without a client's id, except to Disconnect and
 // DropInterest, which get no reply. So the replies for one connection come in the
-// order of its requests, and a queue is enough to match them.
+// order of its requests, and a queue is enough to match them. A call's reply
+// may be Deferred, which leaves its answer to a later Outcome.
 //
 // # Sessions
 //
@@ -25,5 +26,5 @@
 // it gets no Event and no Trimmed, and its pages are Held. When it has caught up
 // it gets one Missed, and they flow again. Everything else is always sent.
 //
-// Encoding and decoding allocate nothing. Decoded slices alias the input.
+// Encoding and decoding allocate nothing, lists apart. Decoded slices alias the input.
 package hubwire

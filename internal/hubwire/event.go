@@ -12,6 +12,7 @@ type Event struct {
 	Pos    uint64
 	Time   int64  // milliseconds since 1970, UTC
 	Sender []byte // the publisher's agent
+	Key    []byte // empty for none
 	Binary bool
 	Data   []byte
 }
@@ -19,19 +20,28 @@ type Event struct {
 // The flags of an event. A later optional field takes the next bit.
 const (
 	eventBinary = 1 << iota
-	eventFlags  = 1<<iota - 1
+	eventKeyed
+	eventFlags = 1<<iota - 1
 )
 
 // Append appends the encoded event to b.
 func (e *Event) Append(b []byte) []byte {
-	b = wire.AppendUint(b, bit(e.Binary, eventBinary))
+	b = wire.AppendUint(b, bit(e.Binary, eventBinary)|bit(len(e.Key) > 0, eventKeyed))
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, e.Offset), e.Pos), e.Time)
+	if len(e.Key) > 0 {
+		b = wire.AppendBytes(b, e.Key)
+	}
 	return wire.AppendBytes(wire.AppendBytes(b, e.Sender), e.Data)
 }
 
 func (e *Event) read(r *wire.Reader) {
-	e.Binary = r.UpTo(eventFlags)&eventBinary != 0
+	flags := r.UpTo(eventFlags)
+	e.Binary = flags&eventBinary != 0
 	e.Offset, e.Pos, e.Time = r.Uint(), r.Uint(), int64(r.Uint())
+	if flags&eventKeyed != 0 {
+		e.Key = r.Bytes()
+		r.Require(len(e.Key) > 0)
+	}
 	e.Sender, e.Data = r.Bytes(), r.Bytes()
 }
 

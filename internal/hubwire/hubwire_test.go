@@ -2,6 +2,7 @@ package hubwire
 
 import (
 	"encoding/hex"
+	"flag"
 	"os"
 	"reflect"
 	"slices"
@@ -15,7 +16,7 @@ var (
 	settings = Settings{MaxEvents: 10, MaxBytes: 1 << 32, MaxAge: 60_000}
 	events   = []Event{
 		{Offset: 4, Pos: 17, Time: 1797847200123, Sender: alice, Data: []byte(`"hi"`)},
-		{Offset: 5, Pos: 300, Time: 1797847200124, Sender: alice, Binary: true, Data: []byte{0, 255}},
+		{Offset: 5, Pos: 300, Time: 1797847200124, Sender: alice, Key: []byte("k"), Binary: true, Data: []byte{0, 255}},
 	}
 )
 
@@ -26,30 +27,53 @@ var (
 		{Op: OpDisconnect, Conn: 1, Handle: 2, Fence: 3},
 		{Op: OpBye, Conn: 1, Handle: 2, Fence: 3, HasID: true},
 		{Op: OpPing, Conn: 1, Handle: 2, Fence: 3, ID: MaxNumber, HasID: true, Answered: 4},
-		{Op: OpPublish, Conn: 1, Handle: 2, Fence: 3, ID: 5, HasID: true, Channel: news, Data: []byte{0, 255}, Binary: true},
+		{Op: OpPublish, Conn: 1, Handle: 2, Fence: 3, ID: 5, HasID: true, Channel: news, Key: news, Data: []byte{0, 255}, Binary: true},
 		{Op: OpSubscribe, Conn: 1, Handle: 2, Fence: 3, Channel: news, After: 6, Incarnation: 7},
 		{Op: OpDropInterest, Channel: news},
 		{Op: OpRead, Conn: 9, Channel: news, After: 6, Incarnation: 7},
 		{Op: OpChannelCreate, Conn: 1, Handle: 2, Fence: 3, Channel: news, Settings: settings},
 		{Op: OpChannelDelete, Conn: 1, Handle: 2, Fence: 3, Channel: news},
-		{Op: OpChannelInfo, Conn: 1, Handle: 2, Fence: 3, Channel: news},
+		{Op: OpChannelInfo, Conn: 1, Handle: 2, Fence: 3, Channel: news, Cursor: alice, Limit: 4},
+		{Op: OpPublish, Sessionless: true, Agent: alice, IdempotencyKey: news, Channel: news, Data: alice, Key: news, Expected: 1, HasExpected: true, TTL: 2, HasTTL: true},
+		{Op: OpCall, Name: news, Data: alice},
+		{Op: OpChannelList, Channel: news, Cursor: alice, Limit: 4},
+		{Op: OpChannelJoin, Channel: news, Data: alice},
+		{Op: OpChannelLeave, Channel: news},
+		{Op: OpAck, Channel: news, After: 4},
+		{Op: OpBind, Name: news, Data: alice, Expected: 4, HasExpected: true, Ephemeral: true},
+		{Op: OpLookup, Name: news},
+		{Op: OpUnbind, Name: news, HasExpected: true},
+		{Op: OpTaskCreate, Name: news, Plan: Plan{Until: 1, Deadline: 2, Lease: 3, Parent: alice}},
+		{Op: OpTaskJoin, Name: news, Data: alice, Partners: [][]byte{alice, news}},
+		{Op: OpTaskDone, Name: news, Data: alice},
+		{Op: OpTaskCancel, Name: news, Data: alice, Binary: true},
+		{Op: OpTaskRenew, Name: news},
+		{Op: OpTaskInfo, Name: news, Cursor: alice, Limit: 4},
+		{Op: OpTaskAck, After: 4},
 	}
 	messages = []Message{
 		{Kind: KindWelcome, Conn: 1, Handle: 2, Fence: 3, Agent: alice, LastID: 4},
 		{Kind: KindAnswer, Conn: 1, HasID: true, Op: OpPing},
 		{Kind: KindAnswer, Conn: 1, ID: 5, HasID: true, Op: OpPublish, Last: 6},
 		{Kind: KindAnswer, Conn: 1, Op: OpPublish, Code: StaleID, Text: []byte("why")},
-		{Kind: KindAnswer, Conn: 1, Op: OpSubscribe, Incarnation: 7, First: 2, Last: 6},
-		{Kind: KindAnswer, Conn: 1, Op: OpChannelInfo, Incarnation: 7, First: 2, Last: 6, Bytes: 99, Settings: settings},
-		{Kind: KindPage, Conn: 9, Channel: news, Incarnation: 7, First: 2, Last: 6, Events: events[1].Append(events[0].Append(nil))},
+		{Kind: KindAnswer, Conn: 1, Op: OpSubscribe, Incarnation: 7, First: 2, Last: 6, Acked: 3, HasAcked: true},
+		{Kind: KindAnswer, Conn: 1, Op: OpChannelInfo, Fields: Fields(`,"first":2`)},
+		{Kind: KindPage, Conn: 9, Channel: news, Incarnation: 7, First: 2, Last: 6, Through: 5, Events: events[1].Append(events[0].Append(nil))},
 		{Kind: KindPage, Conn: 9, Channel: news, Held: true, Incarnation: 7, First: 2, Last: 6},
 		{Kind: KindEvent, Channel: news, Event: events[0]},
 		{Kind: KindTrimmed, Channel: news, First: 2},
 		{Kind: KindDeleted, Channel: news, Incarnation: 7},
 		{Kind: KindEnded, Conn: 1, Code: Superseded, Text: []byte("why")},
 		{Kind: KindMissed},
+		{Kind: KindDeferred, Conn: 1, ID: 5, HasID: true, Call: 8},
+		{Kind: KindOutcome, Conn: 1, Call: 8, Op: OpCall, Fields: Fields(`,"data":1`)},
+		{Kind: KindRemoved, Channel: news, Event: Event{Offset: 4, Pos: 17}, Expired: true},
+		{Kind: KindMatches, Channel: []byte(">"), Through: 20, Complete: true, Matches: events[0].Append(MatchList(nil).AppendGap(news, 1, 3, 9).BeginEvent(news))},
+		{Kind: KindTerminated, Conns: []uint64{1, 2}, Fields: Fields(`,"task":"t"`)},
 	}
 )
+
+var rewrite = flag.Bool("rewrite", false, "write testdata anew; only while version 1 is unreleased")
 
 type codec[T any] interface {
 	*T
@@ -73,6 +97,15 @@ func fixture(t testing.TB, name string) (lines [][]byte) {
 }
 
 func checkFixture[T any, P codec[T]](t *testing.T, name string, values []T) {
+	if *rewrite {
+		var text []byte
+		for _, v := range values {
+			text = append(hex.AppendEncode(text, P(&v).Append(nil)), '\n')
+		}
+		if err := os.WriteFile("testdata/"+name, text, 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
 	lines := fixture(t, name)
 	for i, want := range values {
 		var got T
@@ -81,6 +114,9 @@ func checkFixture[T any, P codec[T]](t *testing.T, name string, values []T) {
 		}
 		if m, ok := any(&got).(*Message); ok && len(m.Events) == 0 {
 			m.Events = nil
+		}
+		if m, ok := any(&got).(*Message); ok && len(m.Fields) == 0 {
+			m.Fields = nil
 		}
 		if !reflect.DeepEqual(got, want) {
 			t.Errorf("%s line %d: got %+v, want %+v", name, i+1, got, want)

@@ -27,3 +27,17 @@ const DefaultTTL = 60_000
 
 // PageBytes is about the most that a Page holds. Its first event may exceed it.
 const PageBytes = 256 << 10
+
+// Bounds on the fields of events, lists and tasks. Beyond them is BadRequest.
+const (
+	// MaxSystemName is the most bytes in the name of one of the system's channels.
+	MaxSystemName = len(MembersPrefix) + MaxName
+	// MaxDuration is the longest lifetime, deadline or lease: ten years, in milliseconds.
+	MaxDuration = 3650 * 24 * 60 * 60 * 1000
+	// MaxLimit is the most items that a page of a list may be asked for.
+	MaxLimit = 1000
+	// MaxTaskMembers bounds a task's members, and so its count.
+	MaxTaskMembers = 10_000
+	// MaxPartners bounds a member's partners.
+	MaxPartners = 64
+)

@@ -1,25 +1,23 @@
 package hubwire
 
-import "github.com/groupserver/groupserver/internal/wire"
-
 // Kind says what a Message is.
 type Kind uint8
 
-// The kinds of message, each with the fields that it carries. The first three are replies.
+// The kinds of message, each with the fields that it carries.
 const (
 	// KindWelcome (Conn, ID, HasID, Handle, Fence, Agent, LastID) accepts a Hello.
 	KindWelcome Kind = iota + 1
 	// KindAnswer (Conn, ID, HasID, Op, Code) answers a request. An error has Text;
 	// OK has the fields that the Op's comment names.
 	KindAnswer
-	// KindPage (Conn, Channel, Code, Held, Incarnation, First, Last, Events) answers
-	// a Read. Events run without a hole from max(After+1, First), and there is at
-	// least one unless that is beyond Last. What lies between After and First is a
-	// gap. There are no events if Code is an error (with Text; BadOffset for an outdated
+	// KindPage (Conn, Channel, Code, Held, Incarnation, First, Last, Through, Events) answers
+	// a Read. Events are all that are kept from After+1 to Through, and there is at
+	// least one unless Through is Last.
+	// There are no events if Code is an error (with Text; BadOffset for an outdated
 	// incarnation or an After beyond Last), nor if Held: then read again after Missed.
 	KindPage
 	// KindEvent (Channel, Event) is a new event of a channel that the gateway is
-	// interested in. It belongs to the incarnation of the latest Subscribe answer.
+	// interested in, by name or by pattern. It belongs to the incarnation of the latest Subscribe answer.
 	KindEvent
 	// KindTrimmed (Channel, First) says that events below First are no longer kept.
 	// It follows the Event that caused it. Events already sent live are not taken back.
@@ -38,6 +36,14 @@ const (
 	KindDeferred
 	// KindOutcome (Conn, Call, Op, Code) is that answer, for the connection that asked last.
 	KindOutcome
+	// KindRemoved (Channel, Event.Offset, Event.Pos, Expired) says that an event has expired or
+	// been superseded. A gateway that is behind gets it for the events that it may have.
+	KindRemoved
+	// KindMatches (Conn, Channel, Held, Through, Complete, Matches) answers a Read of a pattern
+	// with all up to the position Through. If it is Complete, whatever follows comes as an Event.
+	KindMatches
+	// KindTerminated (Conns, Fields) tells those connections that a task has ended for them.
+	KindTerminated
 )
 
 // Message is one output for a gateway. Fields that its Kind does not carry are not sent.
@@ -65,179 +71,20 @@ type Message struct {
 	// First and Last are the offsets of the oldest event kept and the newest
 	// published. First is Last+1 when none is kept.
 	First, Last uint64
-	// Bytes is the size of the kept events' data.
-	Bytes    uint64
-	Settings Settings
+	// Acked is where a member of a reliable channel stands, if HasAcked.
+	Acked    uint64
+	HasAcked bool
 
 	// Call tells apart the calls under way.
 	Call uint64
 	// Fields is what the client's answer says besides its op and id.
 	Fields Fields
 
-	Held   bool
-	Events Events
-	Event  Event
-}
+	Conns []uint64
 
-// Append appends the encoded message to b.
-func (m *Message) Append(b []byte) []byte {
-	b = append(b, version, byte(m.Kind))
-	switch m.Kind {
-	case KindWelcome:
-		b = wire.AppendUint(wire.AppendUint(m.appendAddress(b), m.Handle), m.Fence)
-		return wire.AppendUint(wire.AppendBytes(b, m.Agent), m.LastID)
-	case KindAnswer:
-		return m.AppendResult(m.appendAddress(b))
-	case KindPage:
-		b = m.appendCode(wire.AppendBytes(wire.AppendUint(b, m.Conn), m.Channel))
-		return append(m.appendRange(wire.AppendBool(b, m.Held)), m.Events...)
-	case KindEvent:
-		return m.Event.Append(wire.AppendBytes(b, m.Channel))
-	case KindTrimmed:
-		return wire.AppendUint(wire.AppendBytes(b, m.Channel), m.First)
-	case KindDeleted:
-		return wire.AppendUint(wire.AppendBytes(b, m.Channel), m.Incarnation)
-	case KindEnded:
-		return m.appendCode(wire.AppendUint(b, m.Conn))
-	case KindDeferred:
-		return wire.AppendUint(m.appendAddress(b), m.Call)
-	case KindOutcome:
-		return m.AppendResult(wire.AppendUint(wire.AppendUint(b, m.Conn), m.Call))
-	default:
-		return b
-	}
-}
-
-// AppendResult appends the part of an Answer that is the same for any connection.
-func (m *Message) AppendResult(b []byte) []byte {
-	b = m.appendCode(wire.AppendUint(b, m.Op))
-	if m.Code != OK {
-		return b
-	}
-	switch m.Op {
-	case OpPublish:
-		return wire.AppendUint(b, m.Last)
-	case OpSubscribe:
-		return m.appendRange(b)
-	case OpChannelCreate, OpChannelInfo:
-		return m.Settings.Append(wire.AppendUint(m.appendRange(b), m.Bytes))
-	case OpCall:
-		return append(b, m.Fields...)
-	default:
-		return b
-	}
-}
-
-// AppendAnswer appends the Answer to q, given what AppendResult wrote.
-func AppendAnswer(b []byte, q *Request, result []byte) []byte {
-	return append(appendAddress(append(b, version, byte(KindAnswer)), q.Conn, q.ID, q.HasID), result...)
-}
-
-// AppendOutcome appends the Outcome of a call, given what AppendResult wrote.
-func AppendOutcome(b []byte, conn, call uint64, result []byte) []byte {
-	return append(wire.AppendUint(wire.AppendUint(append(b, version, byte(KindOutcome)), conn), call), result...)
-}
-
-// AppendEventMessage appends the message for an event that is already encoded.
-func AppendEventMessage(b, channel, event []byte) []byte {
-	return append(wire.AppendBytes(append(b, version, byte(KindEvent)), channel), event...)
-}
-
-func (m *Message) appendAddress(b []byte) []byte { return appendAddress(b, m.Conn, m.ID, m.HasID) }
-
-func appendAddress(b []byte, conn, id uint64, hasID bool) []byte {
-	b = wire.AppendBool(wire.AppendUint(b, conn), hasID)
-	if hasID {
-		b = wire.AppendUint(b, id)
-	}
-	return b
-}
-
-func (m *Message) appendCode(b []byte) []byte {
-	b = wire.AppendUint(b, m.Code)
-	if m.Code != OK {
-		b = wire.AppendBytes(b, m.Text)
-	}
-	return b
-}
-
-func (m *Message) appendRange(b []byte) []byte {
-	return wire.AppendUint(wire.AppendUint(wire.AppendUint(b, m.Incarnation), m.First), m.Last)
-}
-
-// Decode replaces m with the message in b, or returns wire.ErrMalformed.
-func (m *Message) Decode(b []byte) error {
-	r := wire.NewReader(b)
-	r.Require(r.Uint() == version)
-	*m = Message{Kind: Kind(r.UpTo(127))}
-	switch m.Kind {
-	case KindWelcome:
-		m.readAddress(&r)
-		m.Handle, m.Fence, m.Agent, m.LastID = r.Uint(), r.Uint(), r.Bytes(), r.Uint()
-	case KindAnswer:
-		m.readAddress(&r)
-		m.readResult(&r)
-	case KindPage:
-		m.Conn, m.Channel = r.Uint(), r.Bytes()
-		m.readCode(&r)
-		m.Held = r.Bool()
-		m.readRange(&r)
-		m.Events = r.Rest()
-		r.Require(m.Events.wellFormed())
-	case KindEvent:
-		m.Channel = r.Bytes()
-		m.Event.read(&r)
-	case KindTrimmed:
-		m.Channel, m.First = r.Bytes(), r.Uint()
-	case KindDeleted:
-		m.Channel, m.Incarnation = r.Bytes(), r.Uint()
-	case KindEnded:
-		m.Conn = r.Uint()
-		m.readCode(&r)
-	case KindDeferred:
-		m.readAddress(&r)
-		m.Call = r.Uint()
-	case KindOutcome:
-		m.Conn, m.Call = r.Uint(), r.Uint()
-		m.readResult(&r)
-	case KindMissed:
-	default:
-		r.Require(false)
-	}
-	return r.Finish()
-}
-
-func (m *Message) readResult(r *wire.Reader) {
-	m.Op = Op(r.UpTo(255))
-	if m.readCode(r); m.Code != OK {
-		return
-	}
-	switch m.Op {
-	case OpPublish:
-		m.Last = r.Uint()
-	case OpSubscribe:
-		m.readRange(r)
-	case OpChannelCreate, OpChannelInfo:
-		m.readRange(r)
-		m.Bytes, m.Settings = r.Uint(), ReadSettings(r)
-	case OpCall:
-		m.Fields = r.Rest()
-	default:
-	}
-}
-
-func (m *Message) readAddress(r *wire.Reader) {
-	if m.Conn, m.HasID = r.Uint(), r.Bool(); m.HasID {
-		m.ID = r.Uint()
-	}
-}
-
-func (m *Message) readCode(r *wire.Reader) {
-	if m.Code = Code(r.UpTo(255)); m.Code != OK {
-		m.Text = r.Bytes()
-	}
-}
-
-func (m *Message) readRange(r *wire.Reader) {
-	m.Incarnation, m.First, m.Last = r.Uint(), r.Uint(), r.Uint()
+	Held, Complete, Expired bool
+	Through                 uint64
+	Matches                 MatchList
+	Events                  Events
+	Event                   Event
 }

@@ -8,41 +8,58 @@ import (
 	"unicode/utf8"
 )
 
-// CheckChannel says, in words for a client, why name is not a channel's name. It
-// accepts the system's names, which clients may read but not write: see IsSystem.
-func CheckChannel(name []byte) error {
-	if err := checkName("channel", name, MaxName); err != nil {
-		return err
-	}
-	for rest, more := name, true; more; {
-		var part []byte
-		part, rest, more = bytes.Cut(rest, []byte{'.'})
-		if len(part) == 1 && (part[0] == '*' || part[0] == '>') {
-			return errors.New("channel must not have * or > as a part, since those are for patterns; name one channel")
-		}
-	}
-	return nil
-}
-
-// CheckAgent says, in words for a client, why name is not an agent's name.
-func CheckAgent(name []byte) error {
-	if IsSystem(name) {
-		return errors.New("agent must not start with $, which marks the system's names")
-	}
-	return checkName("agent", name, MaxAgent)
-}
-
-// IsSystem reports whether a name is the system's. Publish, ChannelCreate and
-// ChannelDelete on such a channel are refused with Forbidden.
-func IsSystem(name []byte) bool { return len(name) > 0 && name[0] == '$' }
-
 // The system's channels, or what their names start with.
 const (
 	GroupChannel  = "$group"
 	MailboxPrefix = "$agent."
+	MembersPrefix = "$members."
+	NamePrefix    = "$name."
 )
 
-func checkName(field string, name []byte, limit int) error {
+// IsSystem reports whether a name is the system's.
+func IsSystem(name []byte) bool { return len(name) > 0 && name[0] == '$' }
+
+// CheckChannel says, in words for a client, why name is not a channel's name. It accepts the system's.
+func CheckChannel(name []byte) error {
+	if IsPattern(name) {
+		return errors.New("channel must not have * or > as a part, since those are for patterns; name one channel")
+	}
+	return checkSpelling("channel", name, ChannelLimit(name))
+}
+
+// CheckPattern is CheckChannel for what may be a pattern too.
+func CheckPattern(name []byte) error {
+	if bytes.HasPrefix(name, []byte(">.")) || bytes.Contains(name, []byte(".>.")) {
+		return errors.New("> stands for the rest of a name, so it must be the last part of a pattern; use * for one part")
+	}
+	return checkSpelling("channel", name, ChannelLimit(name))
+}
+
+// ChannelLimit is the most bytes in a channel's name that starts as this one does.
+func ChannelLimit(name []byte) int {
+	if IsSystem(name) {
+		return MaxSystemName
+	}
+	return MaxName
+}
+
+// CheckAgent says, in words for a client, why name is not an agent's name.
+func CheckAgent(name []byte) error { return checkOwn("agent", name, MaxAgent) }
+
+// CheckName says why the value of a field is not the name of a binding or a task.
+func CheckName(field string, name []byte) error { return checkOwn(field, name, MaxName) }
+
+func checkOwn(field string, name []byte, limit int) error {
+	switch {
+	case IsSystem(name):
+		return fmt.Errorf("%s must not start with $, which marks the system's names", field)
+	case IsPattern(name):
+		return fmt.Errorf("%s must not have * or > as a part, since those are for patterns", field)
+	}
+	return checkSpelling(field, name, limit)
+}
+
+func checkSpelling(field string, name []byte, limit int) error {
 	if len(name) == 0 {
 		return fmt.Errorf("%s must not be empty", field)
 	}

@@ -1,59 +1,9 @@
 package hubwire
 
-import "github.com/groupserver/groupserver/internal/wire"
+import (
+	"github.com/cespare/xxhash/v2"
 
-// Op says what a Request asks for. The numbers are stored: only add to them.
-type Op uint8
-
-// The operations. Each comment lists the fields that it carries besides Conn.
-// "In session" means Handle, Fence, ID, HasID and Answered. The reply is an Answer
-// unless stated. Any request may be refused by an Answer with an error.
-//
-// Publish, ChannelCreate, ChannelDelete and ChannelInfo are remembered by ID: sent
-// again, they get their first answer, IDReused or StaleID. The others run afresh.
-const (
-	// OpHello (Session, Resume, Agent, TTL, HasTTL, Attempt, ID, HasID) opens or
-	// resumes a session, and is answered by Welcome. A resume is refused with
-	// SessionExpired if there is no such session, Forbidden if Agent is another's,
-	// and Superseded if Attempt is outdated. A refused Hello changes nothing.
-	OpHello Op = iota + 1
-	// OpDisconnect (Handle, Fence) says that the connection is gone, and starts the
-	// session's TTL. It has no reply, and an outdated one is ignored. If a
-	// connection closes while its Hello is under way, send this on the Welcome.
-	OpDisconnect
-	// OpBye (in session) ends the session. No Ended follows, and no Disconnect is needed.
-	OpBye
-	// OpPing (in session) does nothing. It also gives an unsubscribe its ordered answer.
-	OpPing
-	// OpPublish (in session, Channel, Data, Binary) appends an event, making the
-	// channel if need be. The answer's Last is the event's offset, and the answer
-	// comes before the Event.
-	OpPublish
-	// OpSubscribe (in session, Channel, After, Incarnation) registers the gateway's
-	// interest, once however often it is sent. The answer has Incarnation, First and
-	// Last. After is only checked: beyond Last it is BadOffset, as is an outdated
-	// Incarnation. A refusal leaves interest as it was. A channel that does not
-	// exist yet gives Last 0, and an Incarnation that it keeps when it is made.
-	OpSubscribe
-	// OpDropInterest (Channel) ends the gateway's interest, and has no reply. Send
-	// it only when the channel has no subscriber and no Subscribe under way. Events
-	// that were sent before it was ordered still arrive.
-	OpDropInterest
-	// OpRead (Channel, Incarnation, After) fetches stored events, and is answered
-	// by a Page, also when that fails. It belongs to no session, so Conn is any tag.
-	OpRead
-	// OpChannelCreate (in session, Channel, Settings) makes a channel. If it exists,
-	// the answer is OK for equal settings and otherwise Conflict. OK is as for ChannelInfo.
-	OpChannelCreate
-	// OpChannelDelete (in session, Channel) removes a channel with its events, or is
-	// refused with NotFound. The answer comes before Deleted.
-	OpChannelDelete
-	// OpChannelInfo (in session, Channel) is answered with Incarnation, First, Last,
-	// Bytes and Settings, or NotFound.
-	OpChannelInfo
-	// OpCall (in session, Name, Data) calls a user's service. Unless it is refused or
-	// its answer is remembered, the reply is Deferred, and an Outcome follows.
-	OpCall
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // Request is one message from a gateway. Fields that its Op does not carry are not sent.
@@ -83,23 +33,41 @@ type Request struct {
 	Agent []byte
 	// TTL is how many milliseconds the session outlives its connection, if HasTTL;
 	// zero suits a session that nobody can resume. Otherwise a new session gets
-	// DefaultTTL and a resumed one keeps what it had.
+	// DefaultTTL and a resumed one keeps what it had. In a Publish it is the event's lifetime.
 	TTL    uint64
 	HasTTL bool
 	// Attempt is outdated if it is below the highest that the session has seen. Zero is never outdated.
 	Attempt uint64
 
 	Channel []byte
-	// Name is that of a service.
+	// Name is that of a service, a binding or a task.
 	Name []byte
 	// Data is JSON text, or any bytes if Binary. The service does not look inside.
 	Data   []byte
 	Binary bool
-	// After is an offset. A Subscribe without one leaves it zero.
+	// After is an offset or a position. A Subscribe without one leaves it zero.
 	After uint64
 	// Incarnation is the one that the client knows. Zero matches any.
 	Incarnation uint64
 	Settings    Settings
+
+	// Expected is if_offset or if_version, if HasExpected.
+	Expected    uint64
+	HasExpected bool
+	Ephemeral   bool
+	Key         []byte
+	// Cursor and Limit choose a page. A zero Limit is the default.
+	Cursor   []byte
+	Limit    uint64
+	Plan     Plan
+	Partners [][]byte
+}
+
+// Plan says when a task ends. Zero stands for all members, and otherwise for none.
+type Plan struct {
+	Until           uint64
+	Deadline, Lease uint64 // milliseconds
+	Parent          []byte
 }
 
 // The flags of a request. A later optional field takes the next bit.
@@ -109,18 +77,20 @@ const (
 	flagTTL
 	flagBinary
 	flagSessionless
+	flagExpected
+	flagEphemeral
 	requestFlags = 1<<iota - 1
 )
 
-// inSession reports whether the operation carries a Handle and a Fence.
-func (op Op) inSession() bool { return op != OpHello && op != OpDropInterest && op != OpRead }
+func (q *Request) contentFlags() uint64 {
+	return bit(q.Resume, flagResume) | bit(q.HasTTL, flagTTL) | bit(q.Binary, flagBinary) |
+		bit(q.HasExpected, flagExpected) | bit(q.Ephemeral, flagEphemeral)
+}
 
 // Append appends the encoded request to b.
 func (q *Request) Append(b []byte) []byte {
-	flags := bit(q.HasID, flagID) | bit(q.Resume, flagResume) | bit(q.HasTTL, flagTTL) | bit(q.Binary, flagBinary) |
-		bit(q.Sessionless, flagSessionless)
-	b = append(b, version, byte(q.Op))
-	b = wire.AppendUint(wire.AppendUint(b, q.Conn), flags)
+	b = wire.AppendUint(append(b, version, byte(q.Op)), q.Conn)
+	b = wire.AppendUint(b, q.contentFlags()|bit(q.HasID, flagID)|bit(q.Sessionless, flagSessionless))
 	if q.HasID {
 		b = wire.AppendUint(b, q.ID)
 	}
@@ -129,28 +99,17 @@ func (q *Request) Append(b []byte) []byte {
 	} else if q.Op.inSession() {
 		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, q.Handle), q.Fence), q.Answered)
 	}
-	return q.appendContent(b)
+	if b = q.appendContent(b); q.Op.hasData() {
+		b = append(b, q.Data...)
+	}
+	return b
 }
 
-// appendContent appends the fields that are particular to the operation.
-func (q *Request) appendContent(b []byte) []byte {
-	switch q.Op {
-	case OpHello:
-		b = wire.AppendBytes(wire.AppendBytes(b, q.Session), q.Agent)
-		return wire.AppendUint(wire.AppendUint(b, q.TTL), q.Attempt)
-	case OpPublish:
-		return append(wire.AppendBytes(b, q.Channel), q.Data...)
-	case OpCall:
-		return append(wire.AppendBytes(b, q.Name), q.Data...)
-	case OpSubscribe, OpRead:
-		return wire.AppendUint(wire.AppendUint(wire.AppendBytes(b, q.Channel), q.After), q.Incarnation)
-	case OpChannelCreate:
-		return q.Settings.Append(wire.AppendBytes(b, q.Channel))
-	case OpDropInterest, OpChannelDelete, OpChannelInfo:
-		return wire.AppendBytes(b, q.Channel)
-	default:
-		return b
-	}
+// Hash covers what a client asked for, and nothing that changes in a resend. It overwrites *scratch.
+func (q *Request) Hash(scratch *[]byte) uint64 {
+	*scratch = q.appendContent(wire.AppendUint(append((*scratch)[:0], byte(q.Op)), q.contentFlags()))
+	// The data may be large, so it is hashed where it lies.
+	return xxhash.Sum64(*scratch)*31 + xxhash.Sum64(q.Data)
 }
 
 // Decode replaces q with the request in b, or returns wire.ErrMalformed and keeps
@@ -161,31 +120,18 @@ func (q *Request) Decode(b []byte) error {
 	*q = Request{Op: Op(r.UpTo(127)), Conn: r.Uint()}
 	flags := r.UpTo(requestFlags)
 	q.HasID, q.Resume, q.HasTTL, q.Binary = flags&flagID != 0, flags&flagResume != 0, flags&flagTTL != 0, flags&flagBinary != 0
+	q.Sessionless, q.HasExpected, q.Ephemeral = flags&flagSessionless != 0, flags&flagExpected != 0, flags&flagEphemeral != 0
 	if q.HasID {
 		q.ID = r.Uint()
 	}
-	if q.Sessionless = flags&flagSessionless != 0; q.Sessionless {
+	if q.Sessionless {
 		r.Require(q.Op == OpPublish || q.Op == OpSubscribe || q.Op == OpPing)
 		q.Agent, q.IdempotencyKey = r.Bytes(), r.Bytes()
 	} else if q.Op.inSession() {
 		q.Handle, q.Fence, q.Answered = r.Uint(), r.Uint(), r.Uint()
 	}
-	switch q.Op {
-	case OpHello:
-		q.Session, q.Agent, q.TTL, q.Attempt = r.Bytes(), r.Bytes(), r.Uint(), r.Uint()
-	case OpPublish:
-		q.Channel, q.Data = r.Bytes(), r.Rest()
-	case OpCall:
-		q.Name, q.Data = r.Bytes(), r.Rest()
-	case OpSubscribe, OpRead:
-		q.Channel, q.After, q.Incarnation = r.Bytes(), r.Uint(), r.Uint()
-	case OpChannelCreate:
-		q.Channel, q.Settings = r.Bytes(), ReadSettings(&r)
-	case OpDropInterest, OpChannelDelete, OpChannelInfo:
-		q.Channel = r.Bytes()
-	case OpDisconnect, OpBye, OpPing:
-	default:
-		r.Require(false)
+	if q.readContent(&r); q.Op.hasData() {
+		q.Data = r.Rest()
 	}
 	return r.Finish()
 }

@@ -5,8 +5,18 @@ import "github.com/groupserver/groupserver/internal/wire"
 // ChannelKind says how a channel keeps its events.
 type ChannelKind uint8
 
-// Persistent channels keep events until their limits trim them.
-const Persistent ChannelKind = 0
+// The kinds of channel.
+const (
+	// Persistent channels keep events until their limits trim them.
+	Persistent ChannelKind = iota
+	// Reliable channels keep events until every member has acknowledged them.
+	Reliable
+	// Transient channels keep none.
+	Transient
+)
+
+// KindNames has each kind as clients see it.
+var KindNames = [...]string{Persistent: "persistent", Reliable: "reliable", Transient: "transient"}
 
 // Settings are a channel's kind and limits. The oldest events go as soon as any
 // limit is exceeded. A zero limit is no limit, but a channel created with none at

@@ -1,0 +1,49 @@
+package hub
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/wire"
+)
+
+// grave is what a pattern's reader that was away must learn of a deleted channel.
+type grave struct {
+	name          []byte
+	last, lastPos uint64 // of its newest event
+}
+
+// graveyard is the latest deletions, and a bound on all before them.
+type graveyard struct {
+	graves    []grave
+	forgotten uint64 // the highest lastPos of a channel that has no grave
+}
+
+// bury names only users' channels. The system's go after ageing out, in great numbers.
+func (y *graveyard) bury(c *channel, limit int) {
+	if hubwire.IsSystem(c.name) {
+		limit = 0
+	}
+	if c.log.Last() > 0 {
+		y.graves = append(y.graves, grave{c.name, c.log.Last(), c.log.LastPos()})
+	}
+	for len(y.graves) > limit {
+		y.forgotten, y.graves = max(y.forgotten, y.graves[0].lastPos), y.graves[1:]
+	}
+}
+
+func (y *graveyard) append(b []byte) []byte {
+	b = wire.AppendUint(wire.AppendUint(b, y.forgotten), len(y.graves))
+	for _, g := range y.graves {
+		b = wire.AppendUint(wire.AppendUint(wire.AppendBytes(b, g.name), g.last), g.lastPos)
+	}
+	return b
+}
+
+func (y *graveyard) read(r *wire.Reader) {
+	y.forgotten = r.Uint()
+	for range r.Count(math.MaxInt) {
+		y.graves = append(y.graves, grave{bytes.Clone(r.Bytes()), r.Uint(), r.Uint()})
+	}
+}
