@@ -16,7 +16,7 @@ func TestAnswersKeepTheOrderOfRequests(t *testing.T) {
 	c.write(`{"op":"nope","id":2}`)
 	c.write(`{"op":"publish","id":3,"channel":"a b","data":1}`)
 	c.write(`{"op":"publish","channel":"c","data":1}`)
-	c.write(`{"op":"unsubscribe","channel":"a.*"}`)
+	c.write(`{"op":"unsubscribe","channel":"a.>.b"}`)
 	c.write(helloFrame)
 	c.send(publishFrame, 4).expect("welcome ok#1@1 unknown_op#2 bad_request#3 bad_request bad_request ok#4@3")
 	c.close()
