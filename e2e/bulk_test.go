@@ -78,7 +78,12 @@ var filled struct {
 // startFilled starts three replicas, each with a voted snapshot that rests on event segments.
 func startFilled(t *testing.T) *group {
 	t.Helper()
-	g, original := newGroup(t, 3, onLoopback(localhost)), filledDir(t)
+	return startFilledOn(t, plain(onLoopback(localhost)))
+}
+
+func startFilledOn(t *testing.T, on network) *group {
+	t.Helper()
+	g, original := newGroup(t, 3, on), filledDir(t)
 	for _, r := range g.replicas {
 		must(t, os.CopyFS(r.dir, os.DirFS(filepath.Join(original, r.name))))
 	}
@@ -96,7 +101,7 @@ func filledDir(t *testing.T) string {
 	}
 	dir, err := os.MkdirTemp(scratch, "filled")
 	must(t, err)
-	g := newGroup(t, 3, onLoopback(localhost))
+	g := newGroup(t, 3, plain(onLoopback(localhost)))
 	for _, r := range g.replicas {
 		r.dir = filepath.Join(dir, r.name)
 	}

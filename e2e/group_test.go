@@ -19,6 +19,13 @@ import (
 type network struct {
 	newHost func() *host
 	flags   []string // For every replica and gateway.
+	costly  bool
+}
+
+// plain runs a group on plainBinary, as every group of more than three does.
+func plain(on network) network {
+	on.costly = true
+	return on
 }
 
 func onLoopback(h *host) network { return network{newHost: func() *host { return h }} }
@@ -43,6 +50,7 @@ type replica struct {
 type group struct {
 	t        *testing.T
 	network  network
+	program  string
 	replicas []*replica
 	front    node
 }
@@ -59,7 +67,10 @@ func startGroup(t *testing.T, size int, on network) *group {
 // newGroup makes places for a group, and starts nothing.
 func newGroup(t *testing.T, size int, on network) *group {
 	t.Helper()
-	g := &group{t: t, network: on}
+	g := &group{t: t, network: on, program: binary(t)}
+	if on.costly || size > 3 {
+		g.program = plainBinary(t)
+	}
 	for i := range size {
 		g.addReplica(string(rune('a' + i)))
 	}
@@ -100,7 +111,7 @@ func (g *group) startNode(n *node, name string, args ...string) {
 		n.previous.dated = true
 	}
 	n.previous = n.process
-	n.process = n.host.start(g.t, name, command(binary(g.t), args...))
+	n.process = n.host.start(g.t, name, command(g.program, args...))
 }
 
 func (g *group) startFront() { g.startNode(&g.front, "gateway", "gateway") }

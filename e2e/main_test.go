@@ -6,15 +6,9 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"io/fs"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 )
@@ -28,10 +22,6 @@ const (
 
 	// leastParallel tests run at a time even on few processors, since they mostly wait.
 	leastParallel = 5
-
-	// binaryVariable hands the binary to a test that runs again in a network namespace.
-	binaryVariable = "E2E_BINARY"
-	moduleRoot     = ".."
 )
 
 // scratch holds what tests share.
@@ -50,44 +40,6 @@ func TestMain(m *testing.M) {
 	}
 	m.Run() // It parses the command line, so a -parallel given there wins.
 	os.RemoveAll(scratch)
-}
-
-var build = sync.OnceValues(func() (path string, err error) {
-	if path = os.Getenv(binaryVariable); path != "" {
-		return path, nil
-	}
-	if err = statSources(); err != nil {
-		return "", err
-	}
-	path = filepath.Join(scratch, "groupserver")
-	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, buildFlags, []string{"./cmd/groupserver"})...)
-	cmd.Dir = moduleRoot
-	if output, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("go build: %w\n%s", err, output)
-	}
-	return path, os.Setenv(binaryVariable, path)
-})
-
-// statSources makes go test's cache depend on the code under test, which this package does not import.
-func statSources() error {
-	return filepath.WalkDir(moduleRoot, func(path string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-		case entry.IsDir() && path != moduleRoot && (entry.Name()[0] == '.' || slices.Contains([]string{"groupserver-data", "node_modules", "dist"}, entry.Name())):
-			return fs.SkipDir
-		case strings.HasSuffix(path, ".go") || entry.Name() == "go.mod":
-			_, err = os.Stat(path)
-		}
-		return err
-	})
-}
-
-// binary returns the path of groupserver, built once for all tests.
-func binary(t *testing.T) string {
-	t.Helper()
-	path, err := build()
-	must(t, err)
-	return path
 }
 
 func must(t *testing.T, err error) {

@@ -75,7 +75,7 @@ func TestRosterRefusalsUnderLoad(t *testing.T) {
 
 func TestD5AWipedReplicaRefills(t *testing.T) {
 	t.Parallel()
-	g := startFilled(t)
+	g := startFilledOn(t, onLoopback(localhost))
 	a, b := g.replicas[0], g.replicas[1]
 	l := startLedger(g)
 	l.advance()
