@@ -30,4 +30,6 @@ const (
 	// A parcel with no receipt is sent again after minResend, and then ever less often.
 	minResend = time.Second
 	maxResend = 30 * time.Second
+	// It waits a minResend longer for each resendBytes, so that copies of a large one do not slow a slow group further.
+	resendBytes = 64 << 10
 )

@@ -61,15 +61,15 @@ func (r *Router) dispatch(now time.Duration, out service.Output) {
 }
 
 func (r *Router) send(now time.Duration, o *outbox, out service.Output) {
-	o.resendAt = now + timing.Doubled(minResend, o.resends, maxResend)
-	if r.name == "" {
-		return
-	}
 	p := parcel{source: r.id, from: r.name, to: o.to, number: o.parcel, roster: r.roster}
 	for _, l := range o.letters[:o.packed] {
 		p.requests = append(p.requests, l.data)
 	}
 	message := Message{Op: OpCarry, Group: o.to, Body: p.encode()}.Encode()
+	o.resendAt = now + timing.Doubled(minResend*time.Duration(1+len(message)/resendBytes), o.resends, maxResend)
+	if r.name == "" {
+		return
+	}
 	for _, m := range r.messengers {
 		if slices.Contains(r.roster, m.replica) && !out.Congested(m.sender) {
 			out.Send(m.sender, message)
