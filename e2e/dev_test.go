@@ -6,18 +6,20 @@ import (
 	"io"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/groupserver/groupserver/internal/testenv"
 )
 
 const (
-	bannerEnd  = "Ctrl-C stops the group."
-	bIsBack    = "Replica b has caught up and is back in the ring"
-	readmePart = "## A first minute"
+	bannerEnd = "Ctrl-C stops the group."
+	bIsBack   = "Replica b has caught up and is back in the ring"
 )
 
 var bannerReplica = regexp.MustCompile(`replica \w+ +pid (\d+) +(\S+)`)
@@ -118,15 +120,15 @@ func TestDevUnderGoRun(t *testing.T) {
 	await(t, func() error { return unless(len(dataDirs()) == 0, "the temporary directory is still there") })
 }
 
-// firstMinute returns the README's two blocks: the tour, and how to stop.
-func firstMinute(t *testing.T) (tour, stop string) {
+// readmeBlocks returns the two blocks under a heading of the README: a tour, and how to stop.
+func readmeBlocks(t *testing.T, heading string) (tour, stop string) {
 	text, err := os.ReadFile(filepath.Join(moduleRoot, "README.md"))
 	must(t, err)
-	_, part, _ := strings.Cut(string(text), readmePart)
+	_, part, _ := strings.Cut(string(text), heading)
 	part, _, _ = strings.Cut(part, "\n## ")
 	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(part, -1)
 	if len(blocks) != 2 {
-		t.Fatalf("%q has %d shell blocks, want 2", readmePart, len(blocks))
+		t.Fatalf("%q has %d shell blocks, want 2", heading, len(blocks))
 	}
 	return blocks[0][1], blocks[1][1]
 }
@@ -148,7 +150,19 @@ func linkedClone(t *testing.T) string {
 
 func TestReadmeFirstMinute(t *testing.T) {
 	t.Parallel()
-	tour, stop := firstMinute(t)
+	pasteReadme(t, "## A first minute", `"data":{"text":"hello"}`, `"data":"still here"`, bIsBack)
+}
+
+func TestReadmeLyingReplica(t *testing.T) {
+	t.Parallel()
+	if _, err := exec.LookPath("python3"); err != nil {
+		testenv.Missing(t, "no python3")
+	}
+	pasteReadme(t, "## A replica that lies", "\n13\n", "Replica b was outvoted: it gave a wrong answer", "Replica b is healed")
+}
+
+func pasteReadme(t *testing.T, heading string, expected ...string) {
+	tour, stop := readmeBlocks(t, heading)
 	// The default port may belong to a group that someone is using.
 	listen := localhost.freeAddr(t)
 	cmd := command("sh", "-e")
@@ -163,7 +177,7 @@ func TestReadmeFirstMinute(t *testing.T) {
 	}
 
 	paste("trap 'kill 0' EXIT\n" + tour + "echo tour over\n") // The trap ends the jobs of a shell that fails.
-	for _, text := range []string{"tour over", `"data":{"text":"hello"}`, `"data":"still here"`, bIsBack} {
+	for _, text := range append(expected, "tour over") {
 		shell.awaitLog(text)
 	}
 	replicas := awaitBanner(shell)
