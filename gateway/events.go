@@ -1,10 +1,7 @@
 package gateway
 
 import (
-	"bytes"
 	"cmp"
-	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"strconv"
 	"strings"
@@ -12,9 +9,13 @@ import (
 
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-const eventStreamType = "text/event-stream"
+const (
+	eventStreamType = "text/event-stream"
+	lastEventID     = "Last-Event-ID"
+)
 
 var errNoSubscription = frame.Errorf(frame.Unavailable, "no majority of the group has answered for %v; try again, or use another gateway", edge.AnswerTimeout)
 
@@ -26,14 +27,15 @@ type eventStream struct {
 	over    bool
 	text    []byte // not yet written
 
+	pattern     bool // ids count positions, and not offsets
 	incarnation uint64
 }
 
 func (g *Gateway) serveEvents(w http.ResponseWriter, r *http.Request, channel string) {
-	s := &eventStream{w: w}
+	s := &eventStream{w: w, pattern: hubwire.IsPattern([]byte(channel))}
 	var x *exchange
 	var failure *frame.Error
-	if s.request, failure = subscribeRequest(r, channel); failure == nil {
+	if s.request, failure = s.subscription(r, channel); failure == nil {
 		x, failure = g.beginExchange(r.Context(), w, s.request)
 	}
 	if failure == nil {
@@ -52,15 +54,18 @@ func (g *Gateway) serveEvents(w http.ResponseWriter, r *http.Request, channel st
 	}
 }
 
-func subscribeRequest(r *http.Request, channel string) (*frame.Request, *frame.Error) {
+func (s *eventStream) subscription(r *http.Request, channel string) (*frame.Request, *frame.Error) {
 	d := newDraft("subscribe", channel, r.URL.RawQuery)
-	const lastID = "Last-Event-ID"
-	if id := r.Header.Get(lastID); id == "" {
-		d.copyNumbers("after", "incarnation")
+	after := "after"
+	if s.pattern {
+		after = "after_pos"
+	}
+	if id := r.Header.Get(lastEventID); id == "" {
+		d.copyNumbers("after", "after_pos", "incarnation")
 	} else {
-		offset, incarnation, found := strings.Cut(id, "@")
-		if d.addNumber("after", lastID, offset); found {
-			d.addNumber("incarnation", lastID+" after its @", incarnation)
+		cursor, incarnation, found := strings.Cut(id, "@")
+		if d.addNumber(after, lastEventID, cursor); found {
+			d.addNumber("incarnation", lastEventID+" after its @", incarnation)
 		}
 	}
 	return d.parse()
@@ -120,66 +125,9 @@ func (s *eventStream) onSubscribed(answer reply) *frame.Error {
 	}
 	s.begin()
 	s.incarnation = answer.Incarnation
-	after := answer.Offset
-	if s.request.After.Set {
-		after = s.request.After.Value
-	}
+	after := cmp.Or(s.request.After, s.request.AfterPos, frame.Some(cmp.Or(answer.Offset, answer.Pos))).Value
 	// With this id, a browser that is cut off before its first event misses nothing.
 	s.addID(strconv.AppendUint(nil, after, 10))
 	s.text = append(s.text, '\n')
 	return nil
-}
-
-func (s *eventStream) begin() {
-	h := s.w.Header()
-	h.Set("Content-Type", eventStreamType)
-	h.Set("Cache-Control", "no-store, no-transform")
-	h.Set("X-Accel-Buffering", "no") // nginx would hold events back until its buffer is full.
-	h.Set("X-Content-Type-Options", "nosniff")
-	s.begun = true
-	// Browsers add no jitter of their own, and would all come back at once.
-	s.text = fmt.Appendf(s.text, "retry: %d\n", (minRetry + rand.N(maxRetry-minRetry)).Milliseconds())
-}
-
-func (s *eventStream) addFrame(text []byte) {
-	switch {
-	case bytes.HasPrefix(text, []byte(`{"op":"event"`)):
-		s.addID(digitsAfter(text, `,"offset":`))
-		s.addData(text)
-	case bytes.HasPrefix(text, []byte(`{"op":"gap"`)):
-		s.addID(digitsAfter(text, `,"last":`))
-		s.addData(text)
-	case bytes.HasPrefix(text, []byte(`{"op":"error"`)):
-		s.addError(text)
-		s.over = true
-	}
-}
-
-// digitsAfter finds one of the edge's own fields, which come before a user's data. No
-// name before it can pass for the key, since a quote in a name is escaped.
-func digitsAfter(text []byte, key string) []byte {
-	_, rest, _ := bytes.Cut(text, []byte(key))
-	return rest[:len(rest)-len(bytes.TrimLeft(rest, "0123456789"))]
-}
-
-// addID includes the incarnation, so that a resume in a channel made anew is refused.
-func (s *eventStream) addID(offset []byte) {
-	s.text = append(append(append(s.text, "id: "...), offset...), '@')
-	s.text = append(strconv.AppendUint(s.text, s.incarnation, 10), '\n')
-}
-
-func (s *eventStream) addError(text []byte) {
-	s.text = append(s.text, "event: error\n"...)
-	s.addData(text)
-}
-
-// addData ends an event. Each line of the frame gets a field of its own, or a line break in
-// a user's JSON would end the event early. Readers take a lone CR for a line break too.
-func (s *eventStream) addData(text []byte) {
-	for line := range bytes.SplitSeq(text, []byte("\n")) {
-		for part := range bytes.SplitSeq(bytes.TrimSuffix(line, []byte("\r")), []byte("\r")) {
-			s.text = append(append(append(s.text, "data: "...), part...), '\n')
-		}
-	}
-	s.text = append(s.text, '\n')
 }

@@ -5,8 +5,6 @@ import (
 	"testing"
 )
 
-const lastEventID = "Last-Event-ID"
-
 func TestStreamsStartAndResumeWhereTheyShould(t *testing.T) {
 	w := newWorld()
 	first := w.serve(t)
@@ -70,4 +68,21 @@ func TestC4StoppedStreamHoldsUpNobodyAndMissesNothing(t *testing.T) {
 	for n := 1; n <= count; n++ {
 		stopped.expect(n)
 	}
+}
+
+func TestPatternStreamsResumeByPosition(t *testing.T) {
+	h := webAt(t, newWorld().serve(t).url)
+	h.post("news.a", "1", 1)
+	h.post("news.a", "1", 2)
+	live, replay := h.follow("news.*"), h.follow("news.%3E?after_pos=0")
+	beforeAnyEvent := live.lastID
+	h.post("other", "1", 1)
+	h.post("news.b", "1", 1)
+	h.post("news.a", "1", 3)
+	live.expect(1, 3)
+	replay.expect(1, 2, 1)
+	h.follow("news.%3E?after_pos=0", lastEventID, replay.lastID).expect(3)
+	h.follow("news.*", lastEventID, beforeAnyEvent).expect(1, 3)
+	h.expect("GET news.*?after=0", "", 400, "after_pos")
+	h.expect("GET $agent.alice", "", 403, `"code":"forbidden"`)
 }

@@ -29,8 +29,8 @@ type notices struct{ keepAlive, noMajority bool }
 
 // reply is the fields of the edge's frames that HTTP needs.
 type reply struct {
-	Op, Code, Message   string
-	Offset, Incarnation uint64
+	Op, Code, Message        string
+	Offset, Pos, Incarnation uint64
 }
 
 func parseReply(text []byte) (r reply) {

@@ -137,3 +137,21 @@ func TestAnIdempotencyKeyHoldsAcrossGatewaysForTenMinutes(t *testing.T) {
 	w.change(func() { w.group.Advance(time.Minute) })
 	h.post("c", "2", 4, idempotencyKey, "k")
 }
+
+func TestTheQueryOfAPostHasThePublishFields(t *testing.T) {
+	w := newWorld()
+	h := webAt(t, w.serve(t).url)
+	h.post("c?if_offset=0&key=a%26b", "1", 1)
+	h.expect("POST c?if_offset=0", "1", 409, `"code":"conflict"`)
+	h.post("c?ttl_ms=1000", "1", 2)
+	h.post("c?key=a%26b", "1", 3)
+	w.change(func() { w.group.Advance(time.Minute) })
+	events := webAt(t, w.serve(t).url).follow("c?after=0")
+	got := events.next()
+	for got.Op == "gap" {
+		got = events.next()
+	}
+	if got.Offset != 3 {
+		t.Errorf("event %d was neither superseded nor expired", got.Offset)
+	}
+}
