@@ -9,120 +9,78 @@ import (
 	"os"
 	"reflect"
 	"testing"
-	"time"
 
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
-// input is one call of the executor's: a request, or else a notice.
-type input struct {
-	service.Notice
-	request   []byte
-	congested bool
-}
-
-// feed returns all that the call shows of the hub.
-func (r *rig) feed(in input) string {
-	r.replies = nil
-	clear(r.sent)
-	r.congested[1] = in.congested
-	if in.request != nil {
-		r.must(r.Apply(service.Request{Moment: in.Moment, Sender: in.Sender, Data: in.request}, r))
-	} else {
-		r.must(r.Observe(in.Notice, r))
+func smallOptions() Options {
+	return Options{
+		ChannelBytes: 2000, StoreBytes: 40_000, PageBytes: 500, SessionAnswers: 6, Answers: 20, AnswerBytes: 1500, Calls: 3, Receipts: 2,
+		Channels: 5, SystemChannels: 9, Interests: 6, Marks: 10, Memberships: 12, Names: 3, Tasks: 3, HeldBytes: 2500, Graves: 2,
 	}
-	return fmt.Sprintf("%x %x %d", r.replies, r.sent, r.Due())
 }
 
-// workload draws inputs, and follows the welcomes so that most requests are in a live session.
-type workload struct {
-	rng     *rand.Rand
-	moment  service.Moment
-	clients [4]client
-	id      uint64
+// tallies returns the counts that a restore works out afresh.
+func (r *rig) tallies() [7]int {
+	return [...]int{r.answers, r.answerBytes, r.interests, r.marks, r.memberships, r.held, len(r.agents)}
 }
 
-func (w *workload) next() (input, *client) {
-	rng := w.rng
-	step := time.Duration(rng.IntN(4)) * time.Millisecond
-	w.moment.Pos++
-	w.moment.Elapsed += step
-	w.moment.Time = w.moment.Time.Add(step * time.Duration(rng.IntN(3)))
-	w.moment.Full = rng.IntN(20) == 0
-	who := rng.IntN(len(w.clients))
-	c := &w.clients[who]
-	in := input{Notice: service.Notice{Moment: w.moment, Sender: c.gateway}, congested: rng.IntN(20) == 0}
-	w.id++
-	q := hubwire.Request{
-		Op: hubwire.OpPublish, Conn: c.Conn, Handle: c.Handle, Fence: c.Fence, HasID: rng.IntN(5) > 0, ID: w.id + uint64(rng.IntN(8)),
-		Channel: fmt.Append(nil, "c", min(rng.IntN(6), rng.IntN(6))), Data: make([]byte, 50*rng.IntN(4)), After: uint64(rng.IntN(3)),
-		Settings: hubwire.Settings{MaxEvents: uint64(rng.IntN(20)), MaxAge: uint64(rng.IntN(3) * 100)},
-	}
-	switch roll := rng.IntN(100); {
-	case roll < 8 || c.gateway == 0:
-		in.Sender = service.SenderID(1 + rng.IntN(3))
-		q = hubwire.Request{
-			Op: hubwire.OpHello, Conn: w.id, Session: []byte{byte(who)}, Agent: []byte("alice"),
-			Resume: rng.IntN(2) == 0, HasTTL: true, TTL: uint64(rng.IntN(3) * 20), Attempt: uint64(rng.IntN(4)),
-		}
-	case roll < 16:
-		in.Kind = []service.NoticeKind{service.Tick, service.SenderDrained}[roll%2]
-		return in, c
-	case roll == 16:
-		in.Kind = service.SenderExpired
-		return in, c
-	case roll < 40:
-		q.Op, q.Answered = hubwire.OpDisconnect+hubwire.Op(rng.IntN(10)), w.id/2
-	}
-	in.request = q.Append(nil)
-	return in, c
-}
-
-// One hub runs undisturbed. Another loses power, restores and replays, and a third has another layout.
+// One hub runs undisturbed. Another loses power, restores and replays. A third has
+// another layout, and is restored from a new snapshot every few steps.
 func TestV4ReplayGivesTheSameOutputsDigestAndFiles(t *testing.T) {
+	succeeded := map[hubwire.Op]int{}
 	for seed := range uint64(20) {
-		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-			rng := rand.New(rand.NewPCG(seed, 2))
-			opts := Options{ChannelBytes: 2000, StoreBytes: 8000, PageBytes: 500, SessionAnswers: 6, Answers: 20, Channels: 5, Interests: 6}
-			relaid := newRig(t, opts)
-			opts.SegmentBytes, opts.IndexBits = 1000, 2
-			calm, shaken := newRig(t, opts), newRig(t, opts)
-			w := workload{rng: rng, moment: calm.moment}
-			var voted []byte
-			var inputs []input
-			var outputs []string
-			for range 2000 {
-				in, c := w.next()
-				inputs, outputs = append(inputs, in), append(outputs, calm.feed(in))
-				if len(calm.replies) > 0 && calm.decode(calm.replies[0]).Kind == hubwire.KindWelcome {
-					*c = client{gateway: in.Sender, Message: calm.decode(calm.replies[0])}
-				}
-				relaid.feed(in)
-				equal(t, shaken.feed(in), outputs[len(outputs)-1])
-				switch rng.IntN(40) {
-				case 0:
-					calm.snapshot()
-					voted, inputs, outputs = shaken.checkpoint(), nil, nil
-				case 1:
-					shaken.disk.PowerLoss(rng)
-					shaken.Hub = New(shaken.disk, opts)
-					shaken.must(shaken.Restore(voted))
-					for i, in := range inputs {
-						equal(t, shaken.feed(in), outputs[i])
-					}
-				}
-			}
-			state := shaken.checkpoint()
-			equal(t, bytes.Equal(calm.checkpoint(), state), true)
-			shaken.must(shaken.Restore(state))
-			relaid.checkpoint()
-			equal(t, shaken.digest, calm.digest)
-			equal(t, relaid.digest, calm.digest)
-			equal(t, reflect.DeepEqual(contents(shaken), contents(calm)), true)
-		})
+		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) { replay(t, rand.New(rand.NewPCG(seed, 2)), succeeded) })
 	}
+	for op := hubwire.OpBye; op <= hubwire.OpTaskAck; op++ {
+		if succeeded[op] < 20 && op != hubwire.OpDropInterest && op != hubwire.OpRead {
+			t.Errorf("operation %d succeeded only %d times", op, succeeded[op])
+		}
+	}
+}
+
+func replay(t *testing.T, rng *rand.Rand, succeeded map[hubwire.Op]int) {
+	opts := smallOptions()
+	relaid := newRig(t, opts)
+	opts.SegmentBytes, opts.IndexBits = 1000, 2
+	calm, shaken := newRig(t, opts), newRig(t, opts)
+	w := workload{rng: rng, moment: calm.moment, succeeded: succeeded}
+	var voted []byte
+	var inputs []input
+	var outputs []string
+	for range 2000 {
+		in, c := w.next()
+		output := calm.feed(in)
+		inputs, outputs = append(inputs, in), append(outputs, output)
+		w.follow(calm, in, c)
+		equal(t, relaid.feed(in), output)
+		equal(t, shaken.feed(in), output)
+		equal(t, shaken.Due(), calm.Due())
+		switch roll := rng.IntN(40); {
+		case roll == 0:
+			calm.snapshot()
+			voted, inputs, outputs = shaken.checkpoint(), nil, nil
+		case roll == 1:
+			shaken.disk.PowerLoss(rng)
+			shaken.Hub = New(shaken.disk, opts)
+			shaken.must(shaken.Restore(voted))
+			for i, in := range inputs {
+				equal(t, shaken.feed(in), outputs[i])
+			}
+		case roll < 6:
+			relaid.must(relaid.Restore(relaid.checkpoint()))
+			equal(t, relaid.tallies(), calm.tallies())
+		}
+	}
+	state := shaken.checkpoint()
+	equal(t, bytes.Equal(calm.checkpoint(), state), true)
+	shaken.must(shaken.Restore(state))
+	relaid.checkpoint()
+	equal(t, shaken.digest, calm.digest)
+	equal(t, relaid.digest, calm.digest)
+	equal(t, reflect.DeepEqual(contents(shaken), contents(calm)), true)
 }
 
 func contents(r *rig) map[string][]byte {

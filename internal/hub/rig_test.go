@@ -135,6 +135,8 @@ func (r *rig) expect(to service.SenderID, want string) {
 			got = append(got, fmt.Sprintf("deleted %s", m.Channel))
 		case hubwire.KindEnded:
 			got = append(got, fmt.Sprintf("%v %d", m.Code, m.Conn))
+		case hubwire.KindTerminated:
+			got = append(got, fmt.Sprintf("terminated %v", m.Conns))
 		case hubwire.KindMissed:
 			got = append(got, "missed")
 		default:
@@ -201,6 +203,16 @@ func (c client) publish(id uint64, channel, data string) hubwire.Message {
 
 func (c client) create(channel string, settings hubwire.Settings) hubwire.Message {
 	return c.do(hubwire.OpChannelCreate, channel, hubwire.Request{Settings: settings})
+}
+
+// on sends a request about a name, a task or a service.
+func (c client) on(op hubwire.Op, name string, q hubwire.Request) hubwire.Message {
+	q.Name = []byte(name)
+	return c.do(op, "", q)
+}
+
+func (c client) name(op hubwire.Op, name string) hubwire.Message {
+	return c.on(op, name, hubwire.Request{})
 }
 
 func equal[T comparable](t testing.TB, got, want T) {

@@ -17,7 +17,7 @@
 //
 // # Events
 //
-// Subscribe registers the gateway's interest in a channel. After its answer, which
+// Subscribe registers the gateway's interest in a channel or a pattern. After its answer, which
 // holds the last offset, the gateway gets every later event of that channel once,
 // in order, however many of its clients subscribe. Older events are fetched with
 // Read. Interest ends with DropInterest, Deleted, or the gateway's lease.
