@@ -77,7 +77,7 @@ func testManyPipedLines(t *testing.T, g *group) {
 	expectData(t, g.replicas[1].url(), "many", lines...)
 }
 
-func testLargestMessages(t *testing.T, g *group) {
+func testLargestMessages(_ *testing.T, g *group) {
 	g.publishBulk(3)
 	for _, n := range g.gateways() {
 		g.expectBulk(n, 3)
