@@ -26,7 +26,8 @@ type Client struct {
 	route          route
 	queue          queue
 	feeds          map[string]*Subscription // by channel or pattern
-	leaving        bool                     // Close or Export has begun
+	terminations   terminations
+	leaving        bool // Close or Export has begun
 	bye            *request
 }
 

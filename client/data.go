@@ -8,6 +8,7 @@ import (
 )
 
 // Data is a payload as it travels: a JSON value, byte for byte as it was sent, or binary.
+// The zero Data stands for none.
 //
 // Where a method takes data of type any, a Data or a [json.RawMessage] goes as it is, a
 // []byte goes as binary, and any other value as [json.Marshal] writes it.
@@ -23,6 +24,8 @@ func (d Data) Decode(v any) error {
 	}
 	return json.Unmarshal(d.Bytes, v)
 }
+
+func (d Data) clone() Data { return Data{Bytes: bytes.Clone(d.Bytes), Binary: d.Binary} }
 
 // payload is the pair of fields that carries Data in a frame.
 type payload struct {
@@ -40,7 +43,9 @@ func (p payload) data() Data {
 func toData(value any) (d Data, err error) {
 	switch v := value.(type) {
 	case Data:
-		d = v
+		if d = v; d.Bytes == nil && !d.Binary {
+			d.Bytes = []byte("null")
+		}
 	case json.RawMessage:
 		d.Bytes = v
 	case []byte:

@@ -31,11 +31,15 @@ func (in *inbound) event() Event {
 // GapError is what [Subscription.Next] returns in the place of events that are no longer
 // kept. The subscription goes on behind them.
 type GapError struct {
+	// Channel is empty if a pattern may have missed events of channels deleted too long ago to name.
 	Channel string
-	// First and Last are the offsets of the missing events.
+	// First and Last are the offsets of the missing events. For a pattern, some may lie before its start.
 	First, Last uint64
 }
 
 func (g *GapError) Error() string {
+	if g.Channel == "" {
+		return "events of deleted channels may be missing"
+	}
 	return fmt.Sprintf("the events %d to %d of %s are no longer kept", g.First, g.Last, g.Channel)
 }

@@ -13,9 +13,9 @@ var errExported = fmt.Errorf("the client is %w, since its state was exported", E
 // Export stops the client and returns what [Resume] needs to carry on, in any process,
 // within the session's TTL. Whoever has these bytes can, so keep them private.
 //
-// Each subscription goes on behind the last event that Next returned. Export waits for
-// requests under way until ctx ends. Those still unanswered then fail here with
-// [ErrOutcomeUnknown], travel in the state, and take effect once.
+// Each subscription goes on behind the last event that Next returned, and so do
+// terminations. Export waits for requests under way until ctx ends. Those still unanswered
+// then fail here with [ErrOutcomeUnknown], travel in the state, and take effect once.
 func (c *Client) Export(ctx context.Context) ([]byte, error) {
 	c.mu.Lock()
 	err := c.unusable()
@@ -39,7 +39,7 @@ func (c *Client) Export(ctx context.Context) ([]byte, error) {
 func isCallers(r *request) bool { return r.feed == nil }
 
 func (c *Client) snapshot() *state {
-	s := &state{session: c.session, attempt: c.attempt, lastID: c.queue.lastID}
+	s := &state{session: c.session, attempt: c.attempt, lastID: c.queue.lastID, terminated: c.terminations.read}
 	for _, r := range c.queue.requests {
 		if isCallers(r) {
 			r.sends++ // The successor will send it, so it must not be called refused.
@@ -77,7 +77,7 @@ func (c *Client) restore(s *state) {
 		r := c.queue.addAs(saved.id, slices.Clone(saved.fields))
 		r.sends, r.inherited = 1, true
 	}
-	c.queue.lastID = s.lastID
+	c.queue.lastID, c.terminations.read = s.lastID, s.terminated
 	for _, selection := range s.selections {
 		c.addFeed(selection)
 	}

@@ -61,7 +61,7 @@ func TestAStateUsedBeforeReusesNoID(t *testing.T) {
 }
 
 var sampleState = &state{
-	session: "s1", attempt: 3, lastID: 12,
+	session: "s1", attempt: 3, lastID: 12, terminated: 88,
 	requests:   []savedRequest{{11, []byte(`"op":"ping"`)}},
 	selections: []Selection{{Channel: "news", After: new(uint64(300)), Incarnation: 9}, {Channel: "a.>"}},
 }

@@ -102,6 +102,13 @@ func (f *fields) data(value any) *fields {
 	}
 }
 
+func (f *fields) optionalData(value any) *fields {
+	if value == nil {
+		return f
+	}
+	return f.data(value)
+}
+
 // check returns the reason not to send the request.
 func (f *fields) check() error {
 	if f.err == nil && len(f.encoded) > maxRequest {

@@ -115,13 +115,13 @@ func (s *Subscription) onDelivery(in *inbound) {
 	}
 	d := delivery{cursor: s.cursorOf(in), cost: eventOverhead + 2*len(in.text)} // It is held as a frame and as data.
 	switch {
+	case s.pattern && in.Op == "gap": // It may have the position of the frame before it.
+		d.gap, d.cursor = &GapError{Channel: in.Channel, First: in.First, Last: in.Last}, max(d.cursor, s.received)
 	case d.cursor <= s.received:
 		s.client.log.Error("the gateway repeated an event, which was dropped", "channel", s.channel, "at", d.cursor)
 		return
 	case in.Op == "event":
 		d.event = in.event()
-	case s.pattern:
-		d.gap = &GapError{Channel: in.Channel, First: in.First, Last: in.Last}
 	default:
 		d.gap = &GapError{Channel: in.Channel, First: max(in.First, s.received+1), Last: in.Last}
 	}

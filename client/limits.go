@@ -23,6 +23,10 @@ const (
 	// eventOverhead is what an unread event counts for besides its bytes.
 	eventOverhead = 256
 
+	// Beyond either bound the oldest unread termination is dropped, and NextTermination says so.
+	maxTerminations     = 4096
+	maxTerminationBytes = 32 << 20
+
 	maxFrame   = 64 << 20 // A larger frame from a gateway breaks the connection.
 	batchBytes = 64 << 10 // Requests join one frame up to this size.
 )

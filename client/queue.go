@@ -46,14 +46,15 @@ type queue struct {
 	lastID   uint64
 	requests []*request // by id
 	bytes    int
-	sent     int // how many of the requests this connection has been given
+	sent     int    // how many of the requests this connection has been given
+	taskAck  uint64 // the position of a task.ack to send, which takes no id and no room
 }
 
 func (q *queue) hasRoom() bool {
 	return q.lastID-q.answered() < requestWindow && q.bytes < maxQueuedBytes
 }
 
-func (q *queue) hasUnsent() bool { return q.sent < len(q.requests) }
+func (q *queue) hasUnsent() bool { return q.sent < len(q.requests) || q.taskAck != 0 }
 
 // answered is the id up to which all requests have their answers.
 func (q *queue) answered() uint64 {
@@ -74,7 +75,11 @@ func (q *queue) addAs(id uint64, fields []byte) *request {
 // nextFrame takes unsent requests, at least one, and returns them as a JSON array.
 func (q *queue) nextFrame() []byte {
 	var frame []byte
-	for separator := '['; q.hasUnsent(); separator = ',' {
+	separator := '['
+	if q.taskAck != 0 {
+		frame, separator, q.taskAck = fmt.Appendf(frame, `[{"op":"task.ack","pos":%d}`, q.taskAck), ',', 0
+	}
+	for ; q.hasUnsent(); separator = ',' {
 		r := q.requests[q.sent]
 		if frame != nil && len(frame)+len(r.fields) > batchBytes {
 			break

@@ -10,6 +10,8 @@ func (c *Client) receive(in *inbound) error {
 		if s := c.feedOf(in); s != nil {
 			s.onDelivery(in)
 		}
+	case "terminated":
+		c.onTerminated(in)
 	case "ok":
 		return c.onAnswer(in)
 	case "error":

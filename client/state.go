@@ -18,6 +18,7 @@ var errDamagedState = errors.New("these bytes are not a client's state, or were 
 type state struct {
 	session         string
 	attempt, lastID uint64
+	terminated      uint64 // the position of the last termination that was read
 	requests        []savedRequest
 	selections      []Selection
 }
@@ -30,6 +31,7 @@ type savedRequest struct {
 func (s *state) encode() []byte {
 	b := wire.AppendBytes([]byte{stateVersion}, s.session)
 	b = wire.AppendUint(wire.AppendUint(b, s.attempt), s.lastID)
+	b = wire.AppendUint(b, s.terminated)
 	b = wire.AppendUint(b, len(s.requests))
 	for _, r := range s.requests {
 		b = wire.AppendBytes(wire.AppendUint(b, r.id), r.fields)
@@ -53,7 +55,7 @@ func decodeState(b []byte) (*state, error) {
 		return nil, fmt.Errorf("the state has version %d and this client reads version %d; resume it with a newer client", b[0], stateVersion)
 	}
 	r := wire.NewReader(b[1:end])
-	s := &state{session: string(r.Bytes()), attempt: r.UpTo(maxNumber), lastID: r.UpTo(maxNumber)}
+	s := &state{session: string(r.Bytes()), attempt: r.UpTo(maxNumber), lastID: r.UpTo(maxNumber), terminated: r.UpTo(maxNumber)}
 	r.Require(s.session != "")
 	var previous uint64
 	for range r.Count(requestWindow) {

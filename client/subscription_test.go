@@ -32,6 +32,28 @@ func TestSubscriptionResumesAndDropsRepeats(t *testing.T) {
 	}
 }
 
+func TestPatternsKeepCursorsOfTheirOwn(t *testing.T) {
+	s := newScript(t)
+	c, ctx := dial(t, s), patient(t)
+	plain := s.subscribe(c)
+	subscribed := begin(func() (*Subscription, error) { return c.Subscribe(ctx, Selection{Channel: "*"}) })
+	s.expect(`{"id":2,"answered":1,"op":"subscribe","channel":"*"}`)
+	s.send(`{"op":"ok","id":2,"pos":45,"incarnation":7}`)
+	wide, err := subscribed()
+	must(t, err)
+	plain.Close()
+	s.next()
+	s.send(`[{"op":"event","pattern":"*","channel":"news","offset":5,"pos":50,"data":5},
+		{"op":"gap","pattern":"*","channel":"old","first":1,"last":3,"pos":50},{"op":"ok","id":3}]`)
+	s.conn.Close()
+	s.resume(2)
+	s.expect(`{"id":4,"answered":3,"op":"subscribe","channel":"*","incarnation":7,"after_pos":50}`)
+	expectEvents(t, wide, 5)
+	if _, err := wide.Next(ctx); err == nil || err.Error() != "the events 1 to 3 of old are no longer kept" {
+		t.Errorf("got %v, want the gap", err)
+	}
+}
+
 func TestDeletedChannelEndsOnlyItsSubscription(t *testing.T) {
 	s := newScript(t)
 	c := dial(t, s)

@@ -74,9 +74,9 @@ func (o *subOptions) printNext(ctx context.Context, out io.Writer, events *clien
 	if gap, ok := errors.AsType[*client.GapError](err); ok {
 		return printJSON(out, struct {
 			Op      string `json:"op"`
-			Channel string `json:"channel"`
-			First   uint64 `json:"first"`
-			Last    uint64 `json:"last"`
+			Channel string `json:"channel,omitzero"`
+			First   uint64 `json:"first,omitzero"`
+			Last    uint64 `json:"last,omitzero"`
 		}{"gap", gap.Channel, gap.First, gap.Last})
 	}
 	if err != nil {
