@@ -61,7 +61,7 @@ func (c *Client) start(first *connection, err error) (*Client, error) {
 		c.stop(err)
 		return nil, err
 	}
-	go c.run(first, c.beginLeg())
+	go c.run(c.beginLeg(), first)
 	return c, nil
 }
 

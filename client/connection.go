@@ -124,6 +124,9 @@ func (c *Client) serve(ctx context.Context, conn *connection) error {
 			objects, err = read(conn)
 		}
 	}
+	if isFinal(err) {
+		c.giveUp(err) // At once, so that no request is queued while the connection winds down.
+	}
 	return err
 }
 

@@ -3,11 +3,14 @@ package client
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"log/slog"
+	"net/http"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
@@ -15,30 +18,43 @@ import (
 	"github.com/groupserver/groupserver/server"
 )
 
-// group is a real replica in this process, with a gateway that has both transports.
 type group struct{ ws, udp string }
 
-func startGroup(t *testing.T) group {
-	addr, err := dev.FreeAddr("127.0.0.1")
-	must(t, err)
-	peers := []grep.Peer{{Name: "a", Addr: addr}}
-	replica, err := server.Start(server.Config{Name: "a", Peers: peers, Dir: t.TempDir()})
-	must(t, err)
-	t.Cleanup(func() { must(t, replica.Close()) })
-	g, err := gateway.New(gateway.Config{Group: grep.ClientConfig{Peers: peers}, ListenUDP: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler)})
-	must(t, err)
+// RunGroup starts a real replica in this process, with a gateway that has both transports. The examples use it too.
+func RunGroup() (ws, udp string, stop func()) {
+	dir := orPanic(os.MkdirTemp("", "groupserver-client-"))
+	peers := []grep.Peer{{Name: "a", Addr: orPanic(dev.FreeAddr("127.0.0.1"))}}
+	replica := orPanic(server.Start(server.Config{Name: "a", Peers: peers, Dir: dir}))
+	g := orPanic(gateway.New(gateway.Config{Group: grep.ClientConfig{Peers: peers}, ListenUDP: "127.0.0.1:0"}))
 	web := httptest.NewServer(g)
-	t.Cleanup(func() {
-		web.Close()
-		must(t, g.Close())
-	})
-	first, err := Dial(patient(t), Config{URLs: []string{web.URL}})
-	for err != nil && codeOf(err) == codeTimeout {
-		first, err = Dial(patient(t), Config{URLs: []string{web.URL}})
+	for began := time.Now(); !isReady(g); time.Sleep(10 * time.Millisecond) {
+		if time.Since(began) > patience {
+			panic("the group does not serve")
+		}
 	}
-	must(t, err)
-	_ = first.Close()
-	return group{ws: web.URL, udp: "udp://" + g.UDPAddr().String()}
+	return web.URL, "udp://" + g.UDPAddr().String(), func() {
+		web.Close()
+		orPanic(0, errors.Join(g.Close(), replica.Close(), os.RemoveAll(dir)))
+	}
+}
+
+func isReady(g *gateway.Gateway) bool {
+	answer := httptest.NewRecorder()
+	g.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/readyz", nil))
+	return answer.Code == http.StatusOK
+}
+
+func orPanic[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func startGroup(t *testing.T) group {
+	ws, udp, stop := RunGroup()
+	t.Cleanup(stop)
+	return group{ws, udp}
 }
 
 // join opens a session that may use any of the URLs.

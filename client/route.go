@@ -61,7 +61,7 @@ func (c *Client) beginLeg() context.Context {
 }
 
 // run serves one connection after another, until the client stops.
-func (c *Client) run(conn *connection, leg context.Context) {
+func (c *Client) run(leg context.Context, conn *connection) {
 	backoff := c.timing.minBackoff
 	for c.life.Err() == nil {
 		var err error

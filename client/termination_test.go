@@ -2,13 +2,17 @@ package client
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 )
 
+// sendTerminated uses one frame, so that the client has all of them before the first is read.
 func (s *script) sendTerminated(positions ...int) {
+	var objects []string
 	for _, pos := range positions {
-		s.send(`{"op":"terminated","task":"t%d","pos":%[1]d,"reason":"done","results":[]}`, pos)
+		objects = append(objects, fmt.Sprintf(`{"op":"terminated","task":"t%d","pos":%[1]d,"reason":"done","results":[]}`, pos))
 	}
+	s.send("[%s]", strings.Join(objects, ","))
 }
 
 func expectTermination(t *testing.T, c *Client, task string, reason Reason) Termination {
