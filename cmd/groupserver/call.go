@@ -24,7 +24,7 @@ a majority of them agree. JSON goes as it is, and other text as a JSON string.`,
 		if err != nil {
 			return err
 		}
-		return printData(cmd.OutOrStdout(), answer)
+		return printLine(cmd.OutOrStdout(), answer.Bytes)
 	})
 	return cmd
 }

@@ -54,7 +54,8 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 	}
 	root.PersistentFlags().String(settings.ConfigFlag, "", "read the flags that are not given from this TOML `FILE`")
 	root.SetFlagErrorFunc(suggestFlag)
-	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), callCommand(), statusCommand(), memberCommand())
+	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), callCommand(),
+		channelCommand(), nameCommand(), taskCommand(), statusCommand(), memberCommand())
 	return root
 }
 

@@ -68,9 +68,14 @@ func TestWrongUsageNamesTheCause(t *testing.T) {
 		"dev --listen-udp 127.0.0.1":                         "is not HOST:PORT",
 		"dev --listen-udp 239.255.74.2:1":                    "needs --interface",
 		"dev --listen-udp 239.255.74.2:1 --multicast 239.255.74.2:1 --interface lo": "a port apart",
-		"member":       "add, remove or list",
-		"member lst":   `"lst"`,
-		"member add d": "NAME=HOST:PORT",
+		"channel":   "create, info, list or delete",
+		"name bind": "groupserver name bind NAME [DATA]",
+		"name bind a --if-version 9007199254740992": "2^53",
+		"task create t --until 0":                   "all, any or a count",
+		"task create t --deadline 5":                "such as 500ms",
+		"member":                                    "add, remove or list",
+		"member lst":                                `"lst"`,
+		"member add d":                              "NAME=HOST:PORT",
 	} {
 		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, want) {
 			t.Errorf("%s: status %d, want %d and %q in:\n%s", line, status, exitUsage, want, out)

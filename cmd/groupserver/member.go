@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -13,21 +12,13 @@ import (
 )
 
 func memberCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return family(&cobra.Command{
 		Use:   "member",
 		Short: "List or change the replicas of a running group",
 		Example: `  groupserver member list
   groupserver member add d=127.0.0.1:7404
   groupserver member remove a`,
-		RunE: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				return fmt.Errorf("unknown command %q; member takes add, remove or list", args[0])
-			}
-			return errors.New("member takes add, remove or list")
-		},
-	}
-	cmd.AddCommand(memberAddCommand(), memberRemoveCommand(), memberListCommand())
-	return cmd
+	}, memberAddCommand(), memberRemoveCommand(), memberListCommand())
 }
 
 // changeFlags are those of the commands that change the roster.

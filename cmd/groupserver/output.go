@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -48,12 +49,16 @@ func payloadOf(d client.Data) payload {
 	return payload{JSON: d.Bytes}
 }
 
-// printData prints binary data as {"data64":…}, since it must not reach a terminal as it is.
-func printData(out io.Writer, d client.Data) error {
-	if d.Binary {
-		return printJSON(out, payloadOf(d))
+// cell is the data as a table shows it.
+func (p payload) cell() string {
+	if p.Binary != nil {
+		return "base64:" + base64.StdEncoding.EncodeToString(p.Binary)
 	}
-	return printLine(out, d.Bytes)
+	var compact bytes.Buffer
+	if json.Compact(&compact, p.JSON) != nil {
+		return "-"
+	}
+	return compact.String()
 }
 
 // harmless is for a user's text within a line or a table.
