@@ -5,6 +5,7 @@ import (
 	"flag"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -132,4 +133,20 @@ func (w *roaming) compareRooms() (published uint64) {
 		published += 2 * r.sent
 	}
 	return published
+}
+
+func TestCommandsFindAUnicastGroupByMulticast(t *testing.T) {
+	t.Parallel()
+	b := newBridge(t)
+	if b == nil {
+		return
+	}
+	on := b.unicast()
+	on.flags = append(on.flags, "--listen-udp", agentsAddr, "--interface", hostInterface)
+	startGroup(t, 1, on)
+	where := []string{"--url", "udp://" + agentsAddr, "--interface", "br0"}
+	cli(t, "hello", append([]string{"pub", "news"}, where...)...)
+	if line := cli(t, "", append([]string{"sub", "news", "--after", "0", "--count", "1"}, where...)...); !strings.Contains(line, `"data":"hello"`) {
+		t.Errorf("sub printed %q", line)
+	}
 }

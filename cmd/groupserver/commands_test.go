@@ -23,6 +23,16 @@ func TestU4PubAndSubOverUDP(t *testing.T) {
 	}
 }
 
+func TestAGatewayMayHearUDPAlone(t *testing.T) {
+	s, addr := newShell(t), freeAddr(t)
+	s.check(s.background("gateway", "--peers", s.peers, "--listen-udp", s.url), exitFailed, "another port with --listen-udp")
+	gateway := s.background("gateway", "--peers", s.peers, "--listen-udp", addr, "--log-level", "error")
+	s.url = "udp://" + addr
+	s.eventually("channel list --json", "[]")
+	gateway.interrupt()
+	s.check(gateway, exitDone, "")
+}
+
 func TestChannelCommands(t *testing.T) {
 	s := newShell(t)
 	s.expect("channel list --json", "[]\n")

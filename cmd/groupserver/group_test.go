@@ -12,9 +12,9 @@ import (
 
 // shell runs commands in this process, against a group of one that also runs in it.
 type shell struct {
-	t        *testing.T
-	ctx      context.Context
-	url, udp string
+	t               *testing.T
+	ctx             context.Context
+	url, udp, peers string
 }
 
 func freeAddr(t *testing.T) string {
@@ -29,8 +29,8 @@ func newShell(t *testing.T) *shell {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	t.Cleanup(cancel)
 	listen := freeAddr(t)
-	s := &shell{t: t, ctx: ctx, url: listen, udp: "udp://" + listen}
-	s.background("serve", "--name", "a", "--peers", "a="+freeAddr(t), "--data", t.TempDir(), "--listen", listen, "--listen-udp", listen, "--log-level", "error")
+	s := &shell{t: t, ctx: ctx, url: listen, udp: "udp://" + listen, peers: "a=" + freeAddr(t)}
+	s.background("serve", "--name", "a", "--peers", s.peers, "--data", t.TempDir(), "--listen", listen, "--listen-udp", listen, "--log-level", "error")
 	s.expect("status --wait 1m", "active")
 	return s
 }
