@@ -3,7 +3,6 @@ package gateway
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"io"
 	"mime"
 	"net/http"
@@ -26,13 +25,15 @@ func readData(w http.ResponseWriter, r *http.Request) (data []byte, binary bool,
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
 		return nil, false, frame.Errorf(frame.BadRequest, "the gateway does not decode Content-Encoding %.20q; send the body as it is", coding)
 	}
-	if r.ContentLength > frame.MaxData {
+	if r.ContentLength > frame.MaxData && r.Header.Get("Expect") != "" { // The client has yet to send it.
 		return nil, false, errBodySize
 	}
 	response := http.NewResponseController(w)
 	_ = response.SetReadDeadline(time.Now().Add(bodyTimeout)) // A writer that has no deadlines keeps its server's.
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, frame.MaxData))
-	if errors.As(err, new(*http.MaxBytesError)) {
+	body, err := io.ReadAll(io.LimitReader(r.Body, frame.MaxData+1))
+	if len(body) > frame.MaxData {
+		// Closing with input unread would reset the connection, and the client could lose the refusal.
+		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardedBody)
 		return nil, false, errBodySize
 	} else if err != nil {
 		return nil, false, frame.Errorf(frame.BadRequest, "the body did not arrive whole within %v, so nothing was published; send it again", bodyTimeout)

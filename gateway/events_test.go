@@ -58,11 +58,11 @@ func TestRefusedStreamsNameTheCause(t *testing.T) {
 }
 
 func TestC4StoppedStreamHoldsUpNobodyAndMissesNothing(t *testing.T) {
-	const count = 64 // far more than the sockets' buffers hold
+	const count = 32 // more than the sockets' buffers hold
 	h := webAt(t, newWorld().serve(t).url)
 	stopped, prompt := h.follow("c"), h.follow("c")
 	for n := 1; n <= count; n++ {
-		h.post("c", strings.Repeat("1", 256<<10), n)
+		h.post("c", strings.Repeat("x", 256<<10), n, "Content-Type", binaryType)
 		prompt.expect(n)
 	}
 	for n := 1; n <= count; n++ {

@@ -11,6 +11,8 @@ const (
 	memberTimeout = 30 * time.Second
 	// bodyTimeout is how long a POST's body may take to arrive. Then it is refused with 400.
 	bodyTimeout = time.Minute
+	// maxDiscardedBody is how much more of an oversized body is read before its refusal. Then the connection closes.
+	maxDiscardedBody = 16 << 20
 	// A browser is told to wait between minRetry and maxRetry before it resumes a stream of events.
 	minRetry = 500 * time.Millisecond
 	maxRetry = 3 * time.Second

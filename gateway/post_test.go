@@ -88,6 +88,7 @@ func TestRefusedPostsNameTheCauseAndPublishNothing(t *testing.T) {
 	h.expect("PUT c", "1", 405, "use POST")
 	oversized := strings.Repeat("1", frame.MaxData+1)
 	h.expect("POST c", oversized, 413, `"code":"too_large"`, "Expect", "100-continue")
+	h.expect("POST c", strings.Repeat(oversized, 10), 413, `"code":"too_large"`)
 	if chunked := h.do("POST c", io.MultiReader(strings.NewReader(oversized))); chunked.StatusCode != 413 {
 		t.Errorf("a body of unknown length got %s", chunked.Status)
 	}

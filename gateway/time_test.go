@@ -65,7 +65,7 @@ func connectInMemory(t *testing.T, dial func() (group, error)) *peer {
 }
 
 func webInMemory(t *testing.T, dial func() (group, error)) web {
-	return web{t, "http://localhost", &http.Client{Transport: &http.Transport{Dial: serveInMemory(t, dial), DisableKeepAlives: true}}}
+	return webThrough(t, "http://localhost", serveInMemory(t, dial))
 }
 
 func TestC8PingsKeepALivePeerAndDropADeadOne(t *testing.T) {

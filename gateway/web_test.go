@@ -2,12 +2,15 @@ package gateway
 
 import (
 	"bufio"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 )
 
 // web is an HTTP client of a gateway's channels. Headers come as names and values in turn.
@@ -18,7 +21,27 @@ type web struct {
 }
 
 func webAt(t *testing.T, url string) web {
-	return web{t, url, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}}
+	return webThrough(t, url, func(network, addr string) (net.Conn, error) {
+		conn, err := net.Dial(network, addr)
+		return patientConn{conn}, err
+	})
+}
+
+func webThrough(t *testing.T, url string, dial func(network, addr string) (net.Conn, error)) web {
+	return web{t, url, &http.Client{Transport: &http.Transport{
+		DialContext:       func(_ context.Context, network, addr string) (net.Conn, error) { return dial(network, addr) },
+		DisableKeepAlives: true, ExpectContinueTimeout: patience,
+	}}}
+}
+
+// patientConn bounds each wait, and not a stream's whole life.
+type patientConn struct{ net.Conn }
+
+func (c patientConn) Read(p []byte) (int, error) {
+	if err := c.SetReadDeadline(time.Now().Add(patience)); err != nil {
+		return 0, err
+	}
+	return c.Conn.Read(p)
 }
 
 func (h web) do(line string, body io.Reader, headers ...string) *http.Response {
@@ -109,7 +132,10 @@ func (s *source) block() (name string, data []string) {
 func (s *source) next() (e sourceEvent) {
 	s.t.Helper()
 	var data []string
-	for data == nil {
+	for began := time.Now(); data == nil; {
+		if time.Since(began) > patience {
+			s.t.Fatal("only keep-alives come")
+		}
 		e.name, data = s.block()
 	}
 	if err := json.Unmarshal([]byte(strings.Join(data, "\n")), &e.message); err != nil {
