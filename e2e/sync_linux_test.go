@@ -11,11 +11,11 @@ import (
 	"github.com/groupserver/groupserver/internal/testenv"
 )
 
-// spoilSyncs has strace inject a fault into every sync of a running replica, and returns what ends that.
+// spoilSyncs has strace inject a fault into every sync of a file by a running replica, and returns what ends that.
 func (r *replica) spoilSyncs(fault string) (mend func()) {
 	t := r.t
 	t.Helper()
-	const syncs = "fsync,fdatasync"
+	const syncs = "fdatasync" // Not fsync, or a failure on a directory could cover for one ignored on the log.
 	tracer := r.host.startBrief(t, "strace", command("strace", "-f", "-o", os.DevNull,
 		"-e", "trace="+syncs, "-e", "inject="+syncs+":"+fault, "-p", strconv.Itoa(r.cmd.Process.Pid)))
 	await(t, func() error {
