@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-func (r *rig) replay(channel, want string) []message {
+func (r *rig) replay(want string) []message {
 	r.t.Helper()
-	c := r.connect().send(`{"op":"subscribe","channel":%q,"after":0}`, channel)
+	c := r.connect().send(`{"op":"subscribe","channel":"c","after":0}`)
 	defer c.close()
 	return c.expect(want)
 }
@@ -23,11 +23,11 @@ func TestKeySupersedesInTheStoreAndTheCache(t *testing.T) {
 	r.run()
 	r.has(c.expect(series("c@%d", 1, 6))[0], `"key":"old"`)
 	const want = "c@1 gap:2-3 c@4 gap:5-5 c@6"
-	r.replay("c", want)
-	rigOn(t, r.group, 2).replay("c", want)
+	r.replay(want)
+	rigOn(t, r.group, 2).replay(want)
 	c.ok("publish", `"channel":"c","data":1`)
 	c.ok("publish", `"channel":"c","data":1,"key":"old"`)
-	r.replay("c", "gap:1-5 c@6 c@7 c@8")
+	r.replay("gap:1-5 c@6 c@7 c@8")
 }
 
 func TestSupersedingReachesACongestedGateway(t *testing.T) {
@@ -40,7 +40,7 @@ func TestSupersedingReachesACongestedGateway(t *testing.T) {
 	c.ok("publish", `"channel":"c","data":1`)
 	c.ok("publish", `"channel":"c","data":1,"key":"k"`)
 	r.group.Drain(r.id)
-	r.replay("c", "c@1 gap:2-2 c@3 c@4")
+	r.replay("c@1 gap:2-2 c@3 c@4")
 }
 
 func TestExpiredEventReachesNobody(t *testing.T) {
@@ -51,13 +51,13 @@ func TestExpiredEventReachesNobody(t *testing.T) {
 	c.ok("publish", `"channel":"c","data":1,"ttl_ms":1000`)
 	c.ok("publish", `"channel":"c","data":1,"ttl_ms":2000`)
 	r.pass(999 * time.Millisecond)
-	r.replay("c", "c@1 c@2 c@3")
+	r.replay("c@1 c@2 c@3")
 	r.pass(time.Millisecond)
-	r.replay("c", "c@1 gap:2-2 c@3")
+	r.replay("c@1 gap:2-2 c@3")
 	stalled.listen()
 	stalled.expect("ok#1 c@1 gap:2-2 c@3 c@1 c-gap:2-2 c@3")
 	r.pass(time.Second)
-	rigOn(t, r.group, 2).replay("c", "c@1 gap:2-3")
+	rigOn(t, r.group, 2).replay("c@1 gap:2-3")
 }
 
 func TestIfOffset(t *testing.T) {
@@ -79,7 +79,7 @@ func TestTransientEventsReachOnlyThoseWhoAreThere(t *testing.T) {
 	c.fails("conflict", "channel.create", `"channel":"c"`)
 	c.ok("subscribe", `"channel":"c"`)
 	r.fill(2, 1)
-	r.replay("c", "gap:1-2")
+	r.replay("gap:1-2")
 	r.group.Congest(r.id)
 	r.fill(1, 1)
 	r.group.Drain(r.id)
@@ -92,7 +92,7 @@ func TestReliableEventsWaitForEveryMember(t *testing.T) {
 	ann, bob := r.join("ann"), r.join("bob")
 	ann.ok("channel.create", `"channel":"c","kind":"reliable","max_events":3`)
 	r.fill(1, 1)
-	r.replay("c", "gap:1-1")
+	r.replay("gap:1-1")
 	ann.fails("conflict", "ack", `"channel":"c","offset":1`)
 	r.has(ann.ok("channel.join", `"channel":"c"`), `"offset":1,"acked":1`)
 	bob.ok("channel.join", `"channel":"c"`)
@@ -102,7 +102,7 @@ func TestReliableEventsWaitForEveryMember(t *testing.T) {
 	ann.ok("ack", `"channel":"c","offset":4`)
 	bob.ok("ack", `"channel":"c","offset":2`)
 	bob.ok("ack", `"channel":"c","offset":1`)
-	r.replay("c", "gap:1-2 c@3 c@4")
+	r.replay("gap:1-2 c@3 c@4")
 
 	other := rigOn(t, r.group, 2)
 	bob = other.resume(bob)
@@ -110,5 +110,5 @@ func TestReliableEventsWaitForEveryMember(t *testing.T) {
 	bob.expect("welcome c@3 c@4")
 	bob.close()
 	r.pass(time.Minute)
-	r.replay("c", "gap:1-4")
+	r.replay("gap:1-4")
 }
