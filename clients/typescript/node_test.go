@@ -5,6 +5,7 @@
 package typescript_test
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -34,6 +35,11 @@ func TestNode(t *testing.T) {
 	t.Run("client", func(t *testing.T) {
 		t.Parallel()
 		runTests(t, "clients/typescript/test", "E2E_BINARY="+binary)
+	})
+	t.Run("chat", func(t *testing.T) {
+		t.Parallel()
+		chromium := need(t, cmp.Or(os.Getenv("CHROMIUM"), "chromium"), "install it, or set CHROMIUM to the browser's path")
+		runTests(t, "examples/chat", "E2E_BINARY="+binary, "CHROMIUM="+chromium)
 	})
 }
 
