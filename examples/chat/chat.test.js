@@ -76,15 +76,23 @@ describe("the chat page", { timeout: 280_000 }, () => {
 
     const batch = (/** @type {string} */ who, /** @type {number} */ round) => upTo(20).map((n) => `${who} says ${round}.${n}`);
     const speak = (/** @type {number} */ round) => Promise.all([say(ann, batch("ann", round)), say(bob, batch("bob", round))]);
+    // Removes the gateway that ann is on from those that are left.
+    const takeGateway = () => eventually(async () => {
+      const status = await ann.getByRole("status").textContent();
+      const index = gateways.findIndex(({ url }) => status === `Connected to ${new URL(url).host}`);
+      assert.ok(index >= 0, `the page says: ${status}`);
+      return gateways.splice(index, 1)[0];
+    });
     // The first gateway dies with messages in flight, and the second with messages that it never passed on.
+    const first = await takeGateway();
     await speak(1);
-    gateways[0].kill();
+    first.kill();
     await speak(2);
-    for (const tab of [ann, bob]) await shows(tab, "#status", [`Connected to ${new URL(urls[1]).host}`]);
-    gateways[1].pause();
+    const second = await takeGateway();
+    second.pause();
     await speak(3);
     assert.ok((await ann.locator("#unsent li").count()) >= 20);
-    gateways[1].kill();
+    second.kill();
 
     const cy = await enter("cy");
     await shows(cy, "#people li", [...both, "cy"]);
