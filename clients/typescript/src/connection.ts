@@ -4,6 +4,8 @@ import { dialMs, helloMs } from "./limits.js";
 import type { WebSocketConstructor } from "./options.js";
 
 export interface Listener {
+  /** With no other gateway left to try, the hello waits out a short loss of the majority. */
+  readonly lastResort: boolean;
   /** Returns the text of the hello. */
   hello(): Promise<string>;
   welcomed(welcome: Frame): void;
@@ -86,7 +88,7 @@ export class Connection {
         clearTimeout(this.#deadline);
         this.ready = true;
         this.#listener.welcomed(frame);
-      } else if (frame.op === "error") {
+      } else if (frame.op === "error" && !(frame.code === "no_majority" && this.#listener.lastResort)) {
         this.end(errorIn(frame));
       }
     }

@@ -49,6 +49,7 @@ export class Link {
     this.#leftInRound--;
     const url = this.#urls[this.#tries++ % this.#urls.length] ?? "";
     this.#connection = new Connection(url, this.#WebSocket, {
+      lastResort: this.#leftInRound === 0,
       hello: () => this.#holder.hello(),
       welcomed: (welcome) => {
         this.#welcomedAt = performance.now();

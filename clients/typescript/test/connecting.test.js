@@ -32,6 +32,18 @@ test("connect passes over gateways that hang, babble or have no majority", async
   assert.deepEqual(stage.sockets.map(({ closed }) => closed), [true, true, true, true, false]);
 });
 
+test("connect waits out a short outage, but only at the last gateway", async (t) => {
+  const stage = new Stage(t);
+  const { connecting } = await stage.dial();
+  for (let i = 0; i < 2; i++) {
+    await stage.socket.open();
+    await stage.socket.say({ op: "error", code: "no_majority" });
+  }
+  assert.deepEqual(stage.sockets.map(({ closed }) => closed), [true, false]);
+  await stage.socket.say({ op: "welcome", agent: "alice", session: "s1" });
+  assert.equal((await connecting).agent, "alice");
+});
+
 test("a signal ends connect, but not the client that it made", async (t) => {
   const stage = new Stage(t);
   const [early, late] = [new AbortController(), new AbortController()];

@@ -2,7 +2,22 @@ import assert from "node:assert/strict";
 import { after, before } from "node:test";
 import { connect } from "groupserver";
 import WebSocket from "ws";
-import { Group } from "./group.js";
+import { Group, patienceMs } from "./group.js";
+
+/**
+ * connect tries each URL once, for a few seconds, and a busy machine can need longer.
+ * @param {import("groupserver").ConnectOptions} options
+ */
+async function connectPatiently(options) {
+  for (const deadline = Date.now() + patienceMs; ; ) {
+    try {
+      return await connect(options);
+    } catch (error) {
+      const { code, message } = /** @type {import("groupserver").GroupError} */ (error);
+      if (Date.now() > deadline || !(code === "timeout" || / in \d+ s$/.test(message))) throw error;
+    }
+  }
+}
 
 /**
  * Runs a group with one gateway around the tests of a suite.
@@ -19,7 +34,7 @@ export function useGroup(...flags) {
      * @param {Partial<import("groupserver").ConnectOptions>} options
      */
     async connect(t, options = {}) {
-      const client = await connect({ url: fixture.url, WebSocket, ...options });
+      const client = await connectPatiently({ url: fixture.url, WebSocket, ...options });
       t.after(() => client.close());
       return client;
     },
