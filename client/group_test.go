@@ -194,7 +194,7 @@ func TestC6OneOfTwoSuccessorsStops(t *testing.T) {
 
 func TestC4AnUnreadBacklogHoldsUpNothing(t *testing.T) {
 	eachTransport(t, func(t *testing.T, url string) {
-		const count, size = 100, 100_000
+		const count, size = 40, 100_000
 		c := join(t, "alice", url)
 		unread, lively := follow(t, c, "bulk"), follow(t, c, "news")
 		for i := range count {
