@@ -2,16 +2,12 @@ package hub
 
 import (
 	"bytes"
-	"errors"
 
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
-const (
-	systemSender = "$system"
-	textSystem   = "channels that start with $ are the system's; choose another name"
-)
+const systemSender = "$system"
 
 func cutPrefix(name []byte, prefix string) (rest []byte, found bool) {
 	return bytes.CutPrefix(name, []byte(prefix))
@@ -37,27 +33,16 @@ func (h *Hub) firstSettings(name []byte) hubwire.Settings {
 	return membersSettings
 }
 
-// checkWritable says why nobody may publish to a channel.
-func checkWritable(name []byte) error {
-	if agent, found := cutPrefix(name, hubwire.MailboxPrefix); found {
-		return hubwire.CheckAgent(agent)
-	}
-	if hubwire.IsSystem(name) {
-		return errors.New(textSystem)
-	}
-	return nil
-}
-
 // checkAccess returns a refusal if the session may not do q to its channel.
 func (h *Hub) checkAccess(s *session, q *hubwire.Request) result {
 	switch {
 	case !hubwire.IsSystem(q.Channel):
 	case q.Op == hubwire.OpPublish:
-		if err := checkWritable(q.Channel); err != nil {
+		if err := hubwire.CheckWritable(q.Channel); err != nil {
 			return h.refusal(q, hubwire.Forbidden, "%v", err)
 		}
 	case q.Op != hubwire.OpChannelInfo && q.Op != hubwire.OpChannelList && q.Op != hubwire.OpSubscribe:
-		return h.refusal(q, hubwire.Forbidden, textSystem)
+		return h.refusal(q, hubwire.Forbidden, "%v", hubwire.ErrSystem)
 	case isMailbox(q.Channel) && string(q.Channel) != hubwire.MailboxPrefix+string(s.agent):
 		return h.refusal(q, hubwire.Forbidden, "only its own agent reads a mailbox; yours is %s%s", hubwire.MailboxPrefix, s.agent)
 	}

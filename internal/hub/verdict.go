@@ -15,7 +15,7 @@ func (h *Hub) judge(k *call, notice *service.Notice) (result, []hubwire.Publicat
 	q := &hubwire.Request{Op: hubwire.OpCall}
 	if notice.Kind == service.Voided {
 		return h.refusal(q, hubwire.NoAgreement,
-			"the replicas of %s crashed, hung or gave different answers, so the call was undone; make the service deterministic", k.service), nil
+			"the replicas of %s crashed, hung or gave different answers, so the call was undone; their logs say which", k.service), nil
 	}
 	answer, err := hubwire.ParseCallResult(notice.Answer)
 	if err == nil {
@@ -61,7 +61,7 @@ func (h *Hub) checkPublication(p hubwire.Publication) error {
 	if err := hubwire.CheckChannel(name); err != nil {
 		return err
 	}
-	if err := checkWritable(name); err != nil {
+	if err := hubwire.CheckWritable(name); err != nil {
 		return err
 	}
 	if err := h.checkSize(h.channels[p.Channel], name, len(orNull(p.Data))); err != nil {

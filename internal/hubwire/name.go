@@ -19,6 +19,20 @@ const (
 // IsSystem reports whether a name is the system's.
 func IsSystem(name []byte) bool { return len(name) > 0 && name[0] == '$' }
 
+// ErrSystem refuses a change to one of the system's channels.
+var ErrSystem = errors.New("channels that start with $ are the system's; choose another name")
+
+// CheckWritable says why nobody may publish to a channel.
+func CheckWritable(name []byte) error {
+	if agent, found := bytes.CutPrefix(name, []byte(MailboxPrefix)); found {
+		return CheckAgent(agent)
+	}
+	if IsSystem(name) {
+		return ErrSystem
+	}
+	return nil
+}
+
 // CheckChannel says, in words for a client, why name is not a channel's name. It accepts the system's.
 func CheckChannel(name []byte) error {
 	if IsPattern(name) {

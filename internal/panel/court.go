@@ -196,7 +196,7 @@ func (c *court) receive(now time.Duration, s *seat, m report) {
 		s.phase, s.restartAt, s.reason = failed, now+retryFailedAfter, "it failed"
 		c.dropUpload(s)
 	case reportGone:
-		c.stop(s, waiting, "it ended while idle")
+		c.stop(s, waiting, "it ended, or wrote a stray line, between calls")
 		s.restartAt = now + minRestartWait
 	case reportChunk:
 		c.receiveChunk(now, s, m)

@@ -62,7 +62,7 @@ func (j *Juror) obey(commands []command) int {
 	case !j.ready:
 	case c.kind == commandCall:
 		n := 1
-		for !c.alone && n < min(len(commands), maxBatch) && commands[n].kind == commandCall && !commands[n].alone {
+		for !c.alone && n < min(len(commands), maxBatch) && commands[n].kind == commandCall && !commands[n].alone && commands[n].replayed == c.replayed {
 			n++
 		}
 		j.apply(commands[:n])

@@ -68,7 +68,7 @@ const (
 	reportBallot                          // bytes are the answer to the item, or for a check the state's digest
 	reportFailed                          // at the item; zero for the restore
 	reportFailedInBatch                   // the same, with later calls in the pipe
-	reportGone                            // the guest ended while it was idle
+	reportGone                            // the guest went wrong between calls
 	reportChunk                           // number is the bytes that are still to come
 )
 

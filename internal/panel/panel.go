@@ -31,6 +31,7 @@ type Panel struct {
 type Standing struct {
 	Replica    wire.ReplicaID
 	Fault      wire.Fault // zero unless it is convicted and not yet cleared
+	Guest      string     // the one at fault
 	Unverified bool       // the last comparison of a guest's state did not confirm its own
 }
 
@@ -135,7 +136,7 @@ func (p *Panel) Standings() (standings []Standing) {
 			}
 			standings[i].Unverified = standings[i].Unverified || unverified
 			if s.fault.Reason != 0 && s.fault.Pos >= standings[i].Fault.Pos {
-				standings[i].Fault = s.fault
+				standings[i].Fault, standings[i].Guest = s.fault, c.name
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package program
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -82,7 +83,7 @@ func parsePublications(list []byte) (publications []hubwire.Publication, err err
 		if json.Unmarshal(f["channel"], &p.Channel) != nil {
 			return nil, errors.New(`"channel" is not a string; write ` + form)
 		}
-		if err := hubwire.CheckChannel([]byte(p.Channel)); err != nil {
+		if err := cmp.Or(hubwire.CheckChannel([]byte(p.Channel)), hubwire.CheckWritable([]byte(p.Channel))); err != nil {
 			return nil, err
 		}
 		if p.Data, err = f.data(); err != nil {

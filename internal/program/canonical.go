@@ -16,7 +16,7 @@ func canonical(text []byte, maxDepth, maxSize int) ([]byte, error) {
 		return nil, errors.New("it is not UTF-8; set the encoding of standard output")
 	}
 	if !json.Valid(text) {
-		return nil, errors.New("it is not JSON; print anything but answers to standard error")
+		return nil, errors.New("it is not JSON; write no NaN or Infinity, and print anything but answers to standard error")
 	}
 	r := respeller{rest: text, out: make([]byte, 0, min(len(text), maxSize)), maxDepth: maxDepth, maxSize: maxSize}
 	if err := r.value(0); err != nil {

@@ -34,6 +34,9 @@ func (p *process) exchange(requests []byte, count int, patience time.Duration, p
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	toSend := p.requests
+	if requests == nil {
+		toSend = nil
+	}
 	for waited := time.Duration(0); len(answers) < count; {
 		lines := p.lines
 		if toSend != nil {

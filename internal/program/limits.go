@@ -14,6 +14,8 @@ const (
 
 	// maxLine bounds a line of standard output. It leaves a state room for spaces and escapes. More is a failure.
 	maxLine = 64 << 20
+	// maxFencedState is the largest state that is cheap enough to ask for behind every batch of calls.
+	maxFencedState = 64 << 10
 	// maxShown is how much of a wrong line an error repeats.
 	maxShown = 200
 

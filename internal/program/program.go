@@ -1,6 +1,7 @@
 package program
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -34,6 +35,8 @@ type Program struct {
 	mu      sync.Mutex // Close may come from any goroutine.
 	process *process   // nil before the first Restore
 	closed  bool
+
+	stateSize int // when it was last seen
 }
 
 // New returns a program that is not running yet. Restore starts it.
@@ -47,11 +50,17 @@ func (p *Program) Restore(state []byte) (err error) {
 	if err = p.restart(); err != nil {
 		return err
 	}
-	if state == nil {
-		// This shows when it is up, so that a slow start is not taken from the first call's time.
-		_, err = p.process.exchange([]byte(snapshotRequest), 1, p.statePatience, parseState)
-	} else {
-		_, err = p.process.exchange(restoreRequest(state), 1, p.statePatience, parseRestored)
+	if state != nil {
+		if _, err = p.process.exchange(restoreRequest(state), 1, p.statePatience, parseRestored); err != nil {
+			return err
+		}
+	}
+	// This also shows when it is up, so that a slow start is not taken from the first call's time.
+	kept, err := p.readState([]byte(snapshotRequest))
+	if err == nil && state != nil && !bytes.Equal(kept, state) {
+		// It is no failure, since a new version may lay its state out anew.
+		p.config.Logger.Error("the program's snapshot differs from the state that it was just given; unless this is an upgrade, its restore is losing data",
+			"given", show(state), "kept", show(kept))
 	}
 	return err
 }
@@ -82,7 +91,21 @@ func (p *Program) Apply(calls []service.Call) ([][]byte, error) {
 	for _, call := range calls {
 		requests = appendApplyRequest(requests, call)
 	}
-	return p.process.exchange(requests, len(calls), p.answerPatience, parseAnswer)
+	if p.stateSize > maxFencedState {
+		return p.process.exchange(requests, len(calls), p.answerPatience, parseAnswer)
+	}
+	// Answers carry no number, so a line too many would give each later caller the answer before its own.
+	// A snapshot behind the calls fences them: its answer must be the next line.
+	answers, err := p.process.exchange(append(requests, snapshotRequest...), len(calls), p.answerPatience, parseAnswer)
+	if err == nil {
+		if _, err = p.readState(nil); err != nil {
+			err = fmt.Errorf("a call got more than one line, or left a state that cannot be saved: %w", err)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return answers, nil
 }
 
 // Snapshot returns the program's state, in canonical form.
@@ -90,10 +113,16 @@ func (p *Program) Snapshot() ([]byte, error) {
 	if err := p.process.checkIdle(); err != nil {
 		return nil, err
 	}
-	states, err := p.process.exchange([]byte(snapshotRequest), 1, p.statePatience, parseState)
+	return p.readState([]byte(snapshotRequest))
+}
+
+// readState takes nil for a request that is on its way already.
+func (p *Program) readState(request []byte) ([]byte, error) {
+	states, err := p.process.exchange(request, 1, p.statePatience, parseState)
 	if err != nil {
 		return nil, err
 	}
+	p.stateSize = len(states[0])
 	return states[0], nil
 }
 

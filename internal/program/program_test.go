@@ -56,6 +56,28 @@ func TestRestoreReplacesTheState(t *testing.T) {
 	}
 }
 
+var largeState = []byte(`"` + strings.Repeat("x", maxFencedState) + `"`)
+
+func TestNoCallerGetsAnothersAnswer(t *testing.T) {
+	p, _ := startPuppet(t)
+	for _, orders := range [][]string{{"afterthought"}, {"1", "afterthought", "2", "3"}, {"afterthought", "crash"}, {"infinity"}} {
+		if answers, err := p.Apply(calls(orders...)); err == nil || len(answers) > 0 || errors.Is(err, service.ErrGuestGone) {
+			t.Errorf("%v: got %d answers, and %v", orders, len(answers), err)
+		}
+		must(t, p.Restore(nil))
+	}
+}
+
+func TestARestoreThatLosesStateIsLogged(t *testing.T) {
+	p, log := startPuppet(t)
+	if must(t, p.Restore([]byte(`"kept"`))); log.String() != "" {
+		t.Errorf("the log has:\n%s", log)
+	}
+	if must(t, p.Restore([]byte(`"lost"`))); !strings.Contains(log.String(), "its restore is losing data") {
+		t.Errorf("the log has:\n%s", log)
+	}
+}
+
 func TestAFailureKeepsTheAnswersBeforeIt(t *testing.T) {
 	p, log := startPuppet(t)
 	for order, want := range map[string]string{
@@ -63,12 +85,12 @@ func TestAFailureKeepsTheAnswersBeforeIt(t *testing.T) {
 		"chatter": "the line `got here`: it is not JSON",
 		"ramble":  "a line of over",
 	} {
+		must(t, p.Restore(largeState))
 		answers, err := p.Apply(calls("1", "2", order, strings.Repeat("x", 1<<20)))
 		expectError(t, err, want)
 		if len(answers) != 2 || errors.Is(err, service.ErrGuestGone) {
 			t.Errorf("%s: got %d answers, and %v", order, len(answers), err)
 		}
-		must(t, p.Restore(nil))
 	}
 	if !strings.Contains(log.String(), `service=puppet line="last words"`) {
 		t.Errorf("the log has:\n%s", log)
@@ -95,6 +117,7 @@ func TestCloseInterruptsAHang(t *testing.T) {
 func TestNoCallIsBlamedForWhatHappensBetweenCalls(t *testing.T) {
 	for order, want := range map[string]string{"resign": "exit status 0", "afterthought": "one more"} {
 		p, _ := startPuppet(t)
+		must(t, p.Restore(largeState))
 		_, err := p.Apply(calls(order))
 		must(t, err)
 		await(t, "an error", func() bool {

@@ -62,7 +62,9 @@ func puppet() {
 		case req.Op == "snapshot":
 			fmt.Printf("{ \"state\": %s }\r\n", state)
 		case req.Op == "restore":
-			state = req.State
+			if string(req.State) != `"lost"` {
+				state = req.State
+			}
 			fmt.Println("{}")
 		case req.Data == "crash":
 			fmt.Fprint(os.Stderr, "last words")
@@ -77,6 +79,9 @@ func puppet() {
 			}
 		case req.Data == "afterthought":
 			fmt.Println("{}\n{\"data\":\"one more\"}")
+		case req.Data == "infinity":
+			state = []byte("Infinity")
+			fmt.Println("{}")
 		case req.Data == "resign":
 			fmt.Println("{}")
 			return

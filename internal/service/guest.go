@@ -29,7 +29,7 @@ var (
 )
 
 // ErrGuestGone says that a guest had ended before it was given the call, which is so not to blame.
-var ErrGuestGone = errors.New("the service ended while it was idle")
+var ErrGuestGone = errors.New("the service went wrong between calls")
 
 // Call is a request that a Service has delegated to a guest.
 type Call struct {
