@@ -3,6 +3,7 @@ package grep
 import (
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -33,6 +34,13 @@ type life struct {
 // relive opens the directory again after a life has ended, and lives the next.
 func (m *Member) relive(last *member.Exit) *member.Exit {
 	memory := last.Memory
+	if err := m.relock(); errors.Is(err, disk.ErrLocked) {
+		return &member.Exit{Fatal: err}
+	} else if err != nil {
+		exit := m.failed(memory, err)
+		exit.SetAside = last.SetAside
+		return exit
+	}
 	if last.SetAside {
 		if err := datadir.SetAside(m.fs); err != nil {
 			exit := m.failed(memory, err)
@@ -45,6 +53,16 @@ func (m *Member) relive(last *member.Exit) *member.Exit {
 		return m.failed(memory, err)
 	}
 	return m.live(s, memory)
+}
+
+// relock makes the directory and its lock anew, since a wipe may have taken both.
+func (m *Member) relock() error {
+	m.logIfFailed(m.lock.Close())
+	lock, err := disk.Lock(m.cfg.Dir)
+	if m.lock = lock; err != nil {
+		m.lock = io.NopCloser(nil)
+	}
+	return err
 }
 
 func (m *Member) failed(memory member.Memory, err error) *member.Exit {

@@ -1,11 +1,14 @@
 package grep_test
 
 import (
+	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/disk"
 )
 
 func TestJoinAndLeave(t *testing.T) {
@@ -27,6 +30,20 @@ func TestJoinAndLeave(t *testing.T) {
 	check(t, g.members[0].Wait())
 	g.want("count", "3")
 	g.awaitMembers("b")
+}
+
+func TestD5DirectoryRemovedUnderARunningReplicaIsMadeAndLockedAgain(t *testing.T) {
+	t.Parallel()
+	g := startPuppets(t, "a", "b", "c")
+	g.awaitMembers("a", "b", "c")
+	dir := g.configs[2].Dir
+	check(t, os.Rename(dir, filepath.Join(t.TempDir(), "gone")))
+	g.await("c's return", func(s grep.Status) bool {
+		return len(s.Members) == 3 && s.Replicas[2].Diagnosis != nil
+	})
+	if _, err := disk.Lock(dir); !errors.Is(err, disk.ErrLocked) {
+		t.Errorf("locking the directory again: %v", err)
+	}
 }
 
 func TestDeleteIsDeliberateAndStays(t *testing.T) {

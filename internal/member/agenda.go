@@ -111,7 +111,7 @@ func (m *Member) unloggedFault(now time.Duration) (name string, fault wire.Fault
 			fault = beacon.Fault
 		}
 		logged := m.log.State().Diagnosis(replica.Name).Fault
-		if fault.Reason != 0 && (fault.Pos > logged.Pos || fault.Reason != logged.Reason && fault.Pos >= logged.Pos) {
+		if fault.Reason != 0 && fault.Pos > 0 && (fault.Pos > logged.Pos || fault.Reason != logged.Reason && fault.Pos >= logged.Pos) {
 			return replica.Name, fault
 		}
 	}

@@ -51,6 +51,10 @@ func (h *recoveryHost) Enter(now time.Duration, view *wire.View) {
 	h.voter.Enter(view)
 	h.courier.Enter(now, view)
 	h.senders.announce, h.viewBase = true, h.log.End().Index
+	// Damage found at a start has no position, and needs one to be told from the damage before.
+	if fault := &h.memory.fault; fault.Reason != 0 && fault.Pos == 0 {
+		fault.Pos = max(h.execution.progress.Pos, h.log.State().Diagnosis(h.self.Name).Fault.Pos+1)
+	}
 }
 
 func (h *recoveryHost) Begin(now time.Duration) { h.ring.Begin(now) }

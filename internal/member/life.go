@@ -65,7 +65,7 @@ func Boot(cfg Config, memory Memory, clock func() time.Duration) (*Member, error
 		return nil, errors.Join(err, m.Close())
 	}
 	now := clock()
-	m.bootedAt, m.choresAt, m.deadline = now, now, now
+	m.bootedAt, m.choresAt, m.lonelyAt, m.deadline = now, now, now+lonelyAfter, now
 	m.retention = retention{[]wire.Index{restored.Index}, map[wire.ReplicaID]hold{}}
 	m.fetcher = transfer.NewFetcher(&m.router, cfg.Random.Uint64(), cfg.Capacity)
 	m.donor = transfer.NewDonor(&m.router, m.readForPeer)
@@ -95,7 +95,7 @@ func (m *Member) load() (restored wire.Outcome, err error) {
 	voted, progress, err := m.restoreVoted()
 	damaged := errors.Is(err, disk.ErrDamaged)
 	if damaged {
-		m.cfg.Logger.Error("the stored state is damaged, and will be rebuilt", "error", err)
+		m.cfg.Logger.Error("the stored state is damaged, and will be rebuilt from the log or a peer", "error", err)
 		m.memory.fault = wire.Fault{Reason: wire.DamagedDisk, Pos: m.memory.fault.Pos}
 		if err = nil; log.First() == 1 {
 			damaged, voted = false, nil

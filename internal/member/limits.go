@@ -20,6 +20,10 @@ const (
 	// reportPauseAfter is the least pause of the process that is worth a line in its log.
 	reportPauseAfter = 500 * time.Millisecond
 
+	// A replica outside the ring names the peers that it does not hear after lonelyAfter, and again every lonelyEvery.
+	lonelyAfter = 3 * time.Second
+	lonelyEvery = time.Minute
+
 	// maxBehind is how long a member's service may lag the vote before it leaves the ring.
 	maxBehind = 5 * time.Second
 

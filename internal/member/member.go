@@ -68,7 +68,7 @@ type Member struct {
 
 	viewBase wire.Index // the log's end when the last view began
 
-	choresAt, leaseCheckAt, keptUpAt, deadline time.Duration
+	choresAt, leaseCheckAt, keptUpAt, lonelyAt, deadline time.Duration
 }
 
 // Receive takes a datagram, and keeps no reference to it. Call Advance after a batch of them.
@@ -165,6 +165,7 @@ func (m *Member) Deadline() time.Duration {
 func (m *Member) doChores(now time.Duration) {
 	m.choresAt = now + choresEvery
 	m.leaveIfBehind(now)
+	m.reportLoneliness(now)
 	m.ring.Tidy()
 	m.courier.Tidy()
 	m.donor.Tidy(now)

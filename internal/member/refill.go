@@ -41,7 +41,7 @@ func (m *Member) advanceRefill(now time.Duration) {
 	case r.idleAt == 0:
 		r.idleAt = now
 	case now-r.idleAt > refillPatience:
-		m.cfg.Logger.Warn("no peer that can be reached has a snapshot to refill from")
+		m.cfg.Logger.Warn("no peer that can be reached has a snapshot to refill from; start one that is sound, since this replica cannot serve without")
 		m.end(now, &Exit{Memory: m.memory})
 	}
 }

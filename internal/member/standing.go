@@ -2,6 +2,7 @@ package member
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/panel"
@@ -18,6 +19,26 @@ func (m *Member) leaveIfBehind(now time.Duration) {
 		m.memory.fault = wire.Fault{Reason: wire.Silent, Pos: m.execution.progress.Pos}
 		m.cfg.Logger.Warn("the service here does not keep up; leaving the ring until it does", "pos", m.memory.fault.Pos)
 		m.recovery.Quit(now)
+	}
+}
+
+// reportLoneliness names the addresses that fail, while this replica is outside the ring.
+func (m *Member) reportLoneliness(now time.Duration) {
+	if m.View() != nil {
+		m.lonelyAt = now + lonelyAfter
+	}
+	if now < m.lonelyAt {
+		return
+	}
+	var silent []string
+	for _, replica := range m.recovery.View().Roster.Replicas {
+		if replica.Name != m.self.Name && m.recovery.Peer(now, replica.ID) == nil {
+			silent = append(silent, replica.Name+"="+m.router.addrOf(replica.Name).String())
+		}
+	}
+	if len(silent) > 0 {
+		m.lonelyAt = now + lonelyEvery
+		m.cfg.Logger.Warn("outside the ring, and not hearing every peer; check that they run, and that UDP reaches these addresses", "silent", strings.Join(silent, ","))
 	}
 }
 
@@ -41,9 +62,9 @@ func (m *Member) leaveIfConvicted(now time.Duration) {
 	if !m.convicted(m.self) || !m.voter.Level(now) { // A replay meets convictions that are long over.
 		return
 	}
-	if fault := m.standing(m.self.ID).Fault; fault != m.memory.fault {
-		m.cfg.Logger.Error("a service of this replica was outvoted, and is being restored", "reason", fault.Reason.String(), "pos", fault.Pos)
-		m.memory.fault = fault
+	if s := m.standing(m.self.ID); s.Fault != m.memory.fault {
+		m.cfg.Logger.Error("a service of this replica was outvoted, and is being restored", "service", s.Guest, "reason", s.Fault.Reason.String(), "pos", s.Fault.Pos)
+		m.memory.fault = s.Fault
 	}
 	view := m.View()
 	// It may have been taken in to break a tie, so it stays until this view has decided something.

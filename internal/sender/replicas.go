@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/internal/stream"
+	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -16,6 +17,7 @@ type replicas struct {
 	targets       []netip.AddrPort // where requests go
 	window        int
 	ringOnUnicast bool
+	doubtEnds     timing.Alarm
 	helloAt       time.Duration
 	heardAt       time.Duration
 	servingAt     time.Duration
@@ -32,6 +34,8 @@ func (r *report) fresh(now time.Duration) bool { return now-r.at < reportLasts }
 
 func (s *Sender) onReport(now time.Duration, h wire.Header, r *wire.Report) {
 	switch {
+	case s.group == 0 && !s.recognises(now, &r.Status):
+		return
 	case s.group == 0:
 		s.group, s.helloAt = h.Group, now
 	case s.group != h.Group:
@@ -53,6 +57,22 @@ func (s *Sender) onReport(now time.Duration, h wire.Header, r *wire.Report) {
 	s.reports = slices.DeleteFunc(s.reports, func(old report) bool { return old.Name == r.Status.Name })
 	s.reports = append(s.reports[max(0, len(s.reports)+1-wire.MaxContacts):], report{r.Status, wire.ReplicaID(h.From), r.Window, now})
 	s.review(now)
+}
+
+// recognises reports whether a replica speaks for the group that was meant, when an address in
+// Peers may belong to another. A roster that has since lost most of those names passes after a wait.
+func (s *Sender) recognises(now time.Duration, status *wire.Status) bool {
+	listed, hasHome := 0, s.cfg.Home == ""
+	for _, replica := range status.Replicas {
+		if hasHome = hasHome || replica.Name == s.cfg.Home; slices.Contains(s.cfg.Peers, replica.Name) {
+			listed++
+		}
+	}
+	if status.Name == s.cfg.Home || 2*listed > len(s.cfg.Peers) {
+		return true
+	}
+	s.doubtEnds.Set(now + doubtLasts)
+	return hasHome && now >= s.doubtEnds.At()
 }
 
 // best returns the report that is likeliest to be true of the group, or nil.

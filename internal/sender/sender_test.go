@@ -206,3 +206,22 @@ func TestBothDirectionsAreBounded(t *testing.T) {
 		t.Errorf("full: %v; accepted %d bytes; has more: %v", r.Full(), held, r.HasOutput())
 	}
 }
+
+func TestStrangerAtAPeersAddressIsNotTakenForTheGroup(t *testing.T) {
+	stranger := servingReport()
+	stranger.Status.Name, stranger.Status.Replicas = "c", []wire.ReplicaStatus{{Name: "c", State: wire.Active}}
+	for _, c := range []struct {
+		home  string
+		alone time.Duration
+		want  wire.GroupID
+	}{{"", doubtLasts / 2, group}, {"a", time.Hour, group}, {"", doubtLasts, group + 1}} {
+		r := &rig{}
+		r.Sender = New(Config{Nonce: nonce, Peers: []string{"a", "b", "c"}, Home: c.home, Network: r, Capacity: 1 << 20})
+		r.hear(group+1, stranger)
+		r.now += c.alone
+		r.hear(group+1, stranger)
+		if r.hear(group, servingReport()); r.group != c.want {
+			t.Errorf("%+v: it chose group %d", c, r.group)
+		}
+	}
+}

@@ -230,3 +230,18 @@ func TestD7RefillOverASlowLinkUnderWrites(t *testing.T) {
 		w.expectGapBelow(time.Second)
 	})
 }
+
+func TestEachDamageToADiskIsDiagnosedOnce(t *testing.T) {
+	scenario(t, smallSetup(3), func(w *world) {
+		victim := w.replicas[1]
+		for round := uint64(1); round <= 3; round++ {
+			victim.kill(false)
+			victim.damage("promise", 0.5, false)
+			victim.start()
+			w.awaitDiagnosis(victim, round, healingTime)
+			w.await(healingTime, w.lackingInRing)
+			w.run(2 * time.Second)
+			w.expect(w.diagnosis(victim.name).Count == round, "after %d faults: %+v", round, w.diagnosis(victim.name))
+		}
+	})
+}

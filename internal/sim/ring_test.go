@@ -302,3 +302,14 @@ func TestSlowCommitsAreNotTakenForBrokenMulticast(t *testing.T) {
 		}
 	})
 }
+
+func TestR10LonelyReplicaNamesItsSilentPeers(t *testing.T) {
+	scenario(t, smallSetup(3), func(w *world) {
+		for _, r := range w.replicas {
+			r.kill(false)
+		}
+		w.replicas[0].start()
+		w.run(30 * time.Second)
+		w.expect(w.timesLogged("outside the ring, and not hearing") == 1, "it is not logged once")
+	})
+}
