@@ -261,7 +261,7 @@ func TestHungServiceIsDroppedAndTakenBack(t *testing.T) {
 	})
 }
 
-func TestLeaseOutlastsAnOutageButNotItsHolder(t *testing.T) {
+func TestC10LeaseOutlastsAnOutageButNotItsHolder(t *testing.T) {
 	scenario(t, smallSetup(3), func(w *world) {
 		a, lease := w.replicas[0], w.member.Settings.Lease
 		before := slices.Clone(a.member.Log().State().Senders)
@@ -278,7 +278,28 @@ func TestLeaseOutlastsAnOutageButNotItsHolder(t *testing.T) {
 	})
 }
 
-func TestOneWrongClockDoesNotMoveTheStamp(t *testing.T) {
+func TestC10DeadHolderExpiresThoughTheViewChangesEveryHalfLease(t *testing.T) {
+	s := smallSetup(3)
+	s.publishEvery = time.Second
+	scenario(t, s, func(w *world) {
+		for _, a := range w.agents {
+			a.quiet = true
+		}
+		lease, views, live := w.member.Settings.Lease, w.rules.views, w.gateways[0].sender
+		w.gateways[1].kill()
+		for range 4 {
+			w.run(lease / 2)
+			w.replicas[2].terminate()
+			w.replicas[2].start()
+		}
+		left := w.replicas[0].member.Log().State().Senders
+		w.expect(w.rules.views >= views+4, "there were only %d view changes", w.rules.views-views)
+		w.expect(len(left) == 1 && w.gateways[0].sender == live, "senders %v are left", left)
+		w.agents[0].quiet = false
+	})
+}
+
+func TestC11OneWrongClockDoesNotMoveTheStamp(t *testing.T) {
 	scenario(t, smallSetup(3), func(w *world) {
 		for _, jump := range []time.Duration{time.Hour, -time.Hour} {
 			w.replicas[1].clockError = jump
