@@ -11,6 +11,7 @@ import (
 
 	"github.com/groupserver/groupserver/internal/roster"
 	"github.com/groupserver/groupserver/internal/router"
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -30,6 +31,9 @@ type Config struct {
 	Multicast, Interface string
 	// Join is for a replica that is added to a running group with AddMember. It never creates one.
 	Join bool
+	// SecretFile holds the secret that authenticates and encrypts the group's traffic. It is
+	// read again when it changes. With none, whoever reaches the ports is trusted.
+	SecretFile string
 	// Logger may be nil, to log nothing.
 	Logger *slog.Logger
 
@@ -53,12 +57,15 @@ type Config struct {
 type ClientConfig struct {
 	// Peers lists replicas. One that can be reached is enough to learn of the rest.
 	Peers []Peer
-	// Multicast and Interface are as in the replicas' Config.
+	// Multicast, Interface and SecretFile are as in the replicas' Config.
 	Multicast, Interface string
+	SecretFile           string
 	// Home names the replica in this process, if any. Output comes from it where possible.
 	Home string
 	// Logger may be nil, to log nothing.
 	Logger *slog.Logger
+
+	keys *secret.Keyring // a replica lends its own to its clients
 }
 
 func (cfg Config) checked() (Config, error) {

@@ -47,7 +47,7 @@ func Start(cfg Config) (_ *Member, err error) {
 		return nil, err
 	}
 	socket := transport.Config{Bind: cfg.Bind, Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Multicast != ""}
-	if m.network, err = openNetwork(socket, cfg.Peers, cfg.Logger); err != nil {
+	if m.network, err = openNetwork(socket, cfg.SecretFile, cfg.Peers, cfg.Logger); err != nil {
 		return nil, errors.Join(err, m.lock.Close())
 	}
 	var memory member.Memory

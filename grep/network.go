@@ -1,6 +1,7 @@
 package grep
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
 	"log/slog"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
@@ -19,14 +21,22 @@ import (
 type network struct {
 	*transport.Socket
 	resolver *transport.Resolver
+	keys     *secret.Keyring // nil without a secret
+	watched  *secret.Keyring // the same, unless they were lent
 }
 
-func openNetwork(config transport.Config, peers []Peer, logger *slog.Logger) (*network, error) {
-	socket, err := transport.Open(config)
+func openNetwork(config transport.Config, secretFile string, peers []Peer, logger *slog.Logger) (*network, error) {
+	watched, err := secret.Watch(secretFile, logger)
 	if err != nil {
 		return nil, err
 	}
-	n := &network{socket, transport.NewResolver(logger)}
+	config.Keys, config.Logger = cmp.Or(watched, config.Keys), logger
+	socket, err := transport.Open(config)
+	if err != nil {
+		watched.Close()
+		return nil, err
+	}
+	n := &network{socket, transport.NewResolver(logger), config.Keys, watched}
 	for _, peer := range peers {
 		n.resolver.Set(peer.Name, peer.Addr)
 	}
@@ -40,6 +50,7 @@ func (n *network) capacity() int { return n.ReceiveCapacity() * wire.MaxChunk }
 func (n *network) close() {
 	n.Close()
 	n.resolver.Close()
+	n.watched.Close()
 }
 
 func isHostPort(addr string) bool {

@@ -71,7 +71,9 @@ func startPuppets(t *testing.T, replicas ...string) *group {
 	return g
 }
 
-func (g *group) where() grep.ClientConfig { return grep.ClientConfig{Peers: g.configs[0].Peers} }
+func (g *group) where() grep.ClientConfig {
+	return grep.ClientConfig{Peers: g.configs[0].Peers, SecretFile: g.configs[0].SecretFile}
+}
 
 func (g *group) dial() *grep.Client {
 	client, err := grep.Dial(g.where())

@@ -85,12 +85,12 @@ func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
 	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
 		return refused(fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", roster.ErrRefused, peer.Addr))
 	}
-	return rosterError(roster.Add(ctx, nil, c.replicaAddrs(), peer.Name, peer.Addr))
+	return rosterError(roster.Add(ctx, c.network.keys, c.replicaAddrs(), peer.Name, peer.Addr))
 }
 
 // RemoveMember is as for a Client.
 func (c *Stream) RemoveMember(ctx context.Context, name string) error {
-	return rosterError(roster.Remove(ctx, nil, c.replicaAddrs(), name))
+	return rosterError(roster.Remove(ctx, c.network.keys, c.replicaAddrs(), name))
 }
 
 func rosterError(err error) error {

@@ -16,6 +16,7 @@ const rereadEvery = 500 * time.Millisecond
 type Keyring struct {
 	current atomic.Pointer[Set]
 	closing chan struct{}
+	once    sync.Once
 	reading sync.WaitGroup
 }
 
@@ -73,10 +74,10 @@ func (k *Keyring) Current() *Set { return k.current.Load() }
 // Replace puts other secrets in force.
 func (k *Keyring) Replace(set Set) { k.current.Store(&set) }
 
-// Close stops following the file. Call it once.
+// Close stops following the file.
 func (k *Keyring) Close() {
 	if k != nil {
-		close(k.closing)
+		k.once.Do(func() { close(k.closing) })
 		k.reading.Wait()
 	}
 }

@@ -22,7 +22,7 @@ const (
 	maxSecrets = 4
 	maxFile    = 16 << 10
 
-	remedy = "make one with: groupserver secret > FILE"
+	remedy = "make one with: openssl rand -hex 32 > FILE"
 )
 
 // Purpose keeps the keys of one use apart from those of every other.

@@ -12,7 +12,7 @@ import (
 )
 
 // ErrMismatch says that a peer holds none of the secrets in force.
-var ErrMismatch = errors.New("the peer has another secret; give every replica and gateway the same --secret-file")
+var ErrMismatch = errors.New("the peer has another secret; give every replica and client the same secret file")
 
 // Client wraps a connection in TLS 1.3, in which each side proves that it holds a secret
 // that the other accepts. With no keyring it returns the connection as it is.

@@ -65,6 +65,6 @@ func (g *guard) doChores(stranger netip.AddrPort) {
 	}
 	if stranger.IsValid() && !g.warned && g.logger != nil {
 		g.warned = true
-		g.logger.Warn("dropping datagrams that are not sealed with this group's secret; if the sender is a replica or a gateway, give it the same --secret-file", "from", stranger)
+		g.logger.Warn("dropping datagrams that are not sealed with this group's secret; if the sender belongs here, give it the same secret file", "from", stranger)
 	}
 }
