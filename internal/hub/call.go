@@ -87,6 +87,6 @@ func (h *Hub) finishCall(notice *service.Notice) {
 		h.keepAnswer(s, remembered{id: k.id, content: k.content, result: string(res)})
 	}
 	for _, p := range publications {
-		h.emit(p.Channel, hubwire.Event{Sender: []byte(k.service), Data: orNull(p.Data)})
+		h.emit(nil, p.Channel, hubwire.Event{Sender: []byte(k.service), Data: orNull(p.Data)})
 	}
 }

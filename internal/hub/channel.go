@@ -18,6 +18,7 @@ type channel struct {
 
 	log      *eventstore.Log // nil until the channel is made
 	settings hubwire.Settings
+	maker    string // the agent whose share it counts against; empty for the group's own
 	// ageing runs while the channel has events and a maximum age, or trimming left over.
 	// It may be early, never late.
 	ageing timer[*channel]
@@ -31,7 +32,6 @@ type channel struct {
 // realm is the channels that exist, of users or of the system.
 type realm struct {
 	index ordered.Map[string, *channel]
-	graveyard
 }
 
 func (h *Hub) realmOf(name []byte) *realm {
@@ -39,6 +39,13 @@ func (h *Hub) realmOf(name []byte) *realm {
 		return &h.system
 	}
 	return &h.users
+}
+
+func tableOf(name []byte) table {
+	if hubwire.IsSystem(name) {
+		return systemChannelTable
+	}
+	return channelTable
 }
 
 func (c *channel) exists() bool { return c != nil && c.log != nil }
@@ -56,7 +63,7 @@ func (h *Hub) executeOnChannel(s *session, q *hubwire.Request) outcome {
 	case q.Op == hubwire.OpPublish:
 		return h.publish(s, c, q)
 	case q.Op == hubwire.OpChannelCreate:
-		return outcome{result: h.create(c, q)}
+		return outcome{result: h.create(s, c, q)}
 	case q.Op == hubwire.OpChannelJoin:
 		return outcome{result: h.joinChannel(s, c, q)}
 	case q.Op == hubwire.OpChannelLeave:
@@ -72,7 +79,7 @@ func (h *Hub) executeOnChannel(s *session, q *hubwire.Request) outcome {
 	}
 }
 
-func (h *Hub) create(c *channel, q *hubwire.Request) result {
+func (h *Hub) create(s *session, c *channel, q *hubwire.Request) result {
 	settings := h.orDefault(q.Settings)
 	switch {
 	case int(settings.Kind) >= len(hubwire.KindNames):
@@ -88,10 +95,10 @@ func (h *Hub) create(c *channel, q *hubwire.Request) result {
 	case c.exists():
 		return h.info(c, q)
 	}
-	if refusal := h.checkRoom(c, q.Channel, q); refusal != nil {
+	if refusal := h.checkRoom(s, c, q.Channel, q); refusal != nil {
 		return refusal
 	}
-	return h.info(h.makeChannel(c, q.Channel, settings), q)
+	return h.info(h.makeChannel(c, q.Channel, settings, s.agent), q)
 }
 
 func (h *Hub) orDefault(settings hubwire.Settings) hubwire.Settings {
@@ -102,18 +109,19 @@ func (h *Hub) orDefault(settings hubwire.Settings) hubwire.Settings {
 }
 
 // checkRoom returns a refusal if a channel cannot be made or added to. c is its entry, or nil.
-func (h *Hub) checkRoom(c *channel, name []byte, q *hubwire.Request) result {
+func (h *Hub) checkRoom(s *session, c *channel, name []byte, q *hubwire.Request) result {
 	switch {
 	case h.now.Full:
 		return h.refusal(q, hubwire.LimitExceeded, textFull)
 	case c.exists():
+		return nil
 	case hubwire.IsSystem(name) && h.system.index.Len() >= h.opts.SystemChannels:
 		return h.refusal(q, hubwire.LimitExceeded,
 			"the group holds its limit of %d channels for mailboxes, members and names; wait for unused ones to age out", h.opts.SystemChannels)
 	case !hubwire.IsSystem(name) && h.users.index.Len() >= h.opts.Channels:
 		return h.refusal(q, hubwire.LimitExceeded, "the group holds its limit of %d channels; delete some", h.opts.Channels)
 	}
-	return nil
+	return h.checkShare(q, h.accountOf(s), tableOf(name), 1)
 }
 
 func (h *Hub) addChannel(name []byte) *channel {
@@ -124,17 +132,25 @@ func (h *Hub) addChannel(name []byte) *channel {
 	return c
 }
 
+// ensure makes a channel, for maker or with nil for the group, unless it exists. c is its entry, or nil.
+func (h *Hub) ensure(c *channel, name, maker []byte) *channel {
+	if c.exists() {
+		return c
+	}
+	return h.makeChannel(c, name, h.firstSettings(name), maker)
+}
+
 // makeChannel brings a name into existence. c is its entry, or nil.
-func (h *Hub) makeChannel(c *channel, name []byte, settings hubwire.Settings) *channel {
+func (h *Hub) makeChannel(c *channel, name []byte, settings hubwire.Settings, maker []byte) *channel {
 	if c == nil {
 		c = h.addChannel(name)
 	}
-	h.attachLog(c, h.store.Create(), settings)
+	h.attachLog(c, h.store.Create(), settings, maker)
 	return c
 }
 
-func (h *Hub) attachLog(c *channel, log *eventstore.Log, settings hubwire.Settings) {
-	c.log, c.settings = log, settings
+func (h *Hub) attachLog(c *channel, log *eventstore.Log, settings hubwire.Settings, maker []byte) {
+	c.log, c.settings, c.maker = log, settings, h.book(string(maker), tableOf(c.name), 1).agent
 	c.ageing.owner, c.ageing.rank = c, uint64(log.ID())
 	h.realmOf(c.name).index.Put(string(c.name), c)
 }
@@ -155,8 +171,9 @@ func (h *Hub) remove(c *channel) {
 	}
 	h.ageing.stop(&c.ageing)
 	h.store.Delete(c.log)
-	h.incarnations.renew(c.name, h.now.Pos)
+	h.book(c.maker, tableOf(c.name), -1)
+	h.incarnations.reserve(c.name, h.incarnations.birth+h.now.Pos, h.opts.Incarnations)
 	delete(h.channels, string(c.name))
 	h.realmOf(c.name).index.Delete(string(c.name))
-	h.realmOf(c.name).bury(c, h.opts.Graves)
+	h.graveyards[yardOf(c.name)].bury(c, h.opts.Graves)
 }

@@ -23,7 +23,7 @@ func (h *Hub) advance(now service.Moment, out service.Output) error {
 	}
 	h.clock.elapsed = now.Elapsed
 	h.incarnations.begin(h.clock.time)
-	h.receipts.expire(now.Elapsed)
+	h.expireReceipts()
 
 	for n := 0; n < maxExpiriesAtOnce && h.expiries.due(int64(now.Elapsed)); n++ {
 		h.endSession(h.expiries[0].owner)

@@ -45,6 +45,8 @@ func (h *Hub) execute(s *session, q *hubwire.Request) outcome {
 		return outcome{result: h.executeOnName(s, q)}
 	case hubwire.OpTaskCreate, hubwire.OpTaskJoin, hubwire.OpTaskDone, hubwire.OpTaskCancel, hubwire.OpTaskRenew, hubwire.OpTaskInfo:
 		return outcome{result: h.executeOnTask(s, q)}
+	case hubwire.OpEndAgent:
+		return h.countSessions(q)
 	case hubwire.OpTaskAck:
 		return outcome{result: h.acknowledge(s, q)}
 	default:

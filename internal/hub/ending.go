@@ -63,8 +63,9 @@ func (h *Hub) cancelTask(t *task, q *hubwire.Request) result {
 func (h *Hub) endTask(t *task, reason string, data hubwire.Fields) {
 	t.ending = h.retain(h.newEnding(t, reason, append(hubwire.Fields(nil).Objects("results", t.results), data...)))
 	for _, result := range t.results {
-		h.held -= len(result)
+		h.countHeld(t.owner, -len(result))
 	}
+	h.book(t.owner, taskTable, -1)
 	var members []*session
 	for t.workers.Len() > 0 {
 		w := t.workers.First()

@@ -20,12 +20,27 @@ type graveyard struct {
 	forgotten uint64 // the highest lastPos of a channel that has no grave
 }
 
-// bury names only users' channels. The system's go after ageing out, in great numbers.
-func (y *graveyard) bury(c *channel, limit int) {
-	if hubwire.IsSystem(c.name) {
-		limit = 0
+// Each kind of channel has its own graveyard, so that one's turnover puts no gaps in another's patterns.
+const (
+	usersYard = iota
+	namesYard
+	membersYard
+	yardCount
+)
+
+// yardOf takes a channel's name or a pattern.
+func yardOf(name []byte) int {
+	switch {
+	case !hubwire.IsSystem(name):
+		return usersYard
+	case bytes.HasPrefix(name, []byte(hubwire.NamePrefix)):
+		return namesYard
 	}
-	if c.log.Last() > 0 {
+	return membersYard
+}
+
+func (y *graveyard) bury(c *channel, limit int) {
+	if c.log.Last() > 0 && !isMailbox(c.name) { // No pattern reads a mailbox.
 		y.graves = append(y.graves, grave{c.name, c.log.Last(), c.log.LastPos()})
 	}
 	for len(y.graves) > limit {

@@ -17,8 +17,9 @@ import (
 
 // Hub implements service.Service, service.Observer and service.FileKeeper.
 type Hub struct {
-	opts  Options
-	store *eventstore.Store
+	opts   Options
+	shares [tableCount]int
+	store  *eventstore.Store
 	state
 
 	// The manifest of the last Snapshot or Restore.
@@ -46,8 +47,9 @@ var (
 // New returns a hub that keeps its events in the root of fs. It does no I/O until Restore.
 func New(fs disk.FS, opts Options) *Hub {
 	return &Hub{
-		opts:  opts.withDefaults(),
-		store: eventstore.New(fs, eventstore.Options{SegmentBytes: opts.SegmentBytes, IndexBits: opts.IndexBits}),
+		opts:   opts.withDefaults(),
+		shares: opts.withDefaults().shares(),
+		store:  eventstore.New(fs, eventstore.Options{SegmentBytes: opts.SegmentBytes, IndexBits: opts.IndexBits}),
 	}
 }
 

@@ -54,6 +54,8 @@ func (h *Hub) dropInterest(g *gateway, c *channel) {
 		delete(h.channels, string(c.name))
 		if hubwire.IsPattern(c.name) {
 			h.patterns.Set(c.name, nil)
+		} else { // Its readers may come back with it.
+			h.incarnations.reserve(c.name, c.incarnation, h.opts.Incarnations)
 		}
 	}
 	h.retire(c)

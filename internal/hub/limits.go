@@ -25,8 +25,12 @@ type Options struct {
 	Answers, AnswerBytes, Calls, Receipts, Sessions int
 	Channels, SystemChannels, Interests, Marks      int
 	Memberships, Names, Tasks, HeldBytes            int
+	// AgentPercent is how much of a table one agent may fill, so that it cannot shut the others out.
+	AgentPercent int
 	// Graves is how many deleted channels a pattern's gap can name.
 	Graves int
+	// Incarnations is how many names that were deleted or waited for keep their exact incarnation, at least.
+	Incarnations int
 }
 
 func (o Options) withDefaults() Options {
@@ -48,7 +52,21 @@ func (o Options) withDefaults() Options {
 	o.Tasks = cmp.Or(o.Tasks, 250_000)
 	o.HeldBytes = cmp.Or(o.HeldBytes, 256<<20)
 	o.Graves = cmp.Or(o.Graves, 4096)
+	o.Incarnations = cmp.Or(o.Incarnations, 1<<15)
+	o.AgentPercent = cmp.Or(o.AgentPercent, 50)
 	return o
+}
+
+func (o Options) shares() [tableCount]int {
+	shares := [tableCount]int{
+		sessionTable: o.Sessions, answerTable: o.Answers, answerByteTable: o.AnswerBytes,
+		channelTable: o.Channels, systemChannelTable: o.SystemChannels, markTable: o.Marks, membershipTable: o.Memberships,
+		nameTable: o.Names, taskTable: o.Tasks, receiptTable: o.Receipts, heldByteTable: o.HeldBytes,
+	}
+	for t, whole := range shares {
+		shares[t] = int((int64(whole)*int64(o.AgentPercent) + 99) / 100)
+	}
+	return shares
 }
 
 const (
@@ -118,5 +136,5 @@ const (
 	stalledAgeingWait = time.Second
 )
 
-// incarnationSlots bounds what is remembered of deleted channels. Names that share a slot share that memory.
+// incarnationSlots bounds what is remembered of channels that were deleted long ago. Names that share a slot share that memory.
 const incarnationSlots = 1 << 16

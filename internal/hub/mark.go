@@ -16,6 +16,19 @@ func needsMark(c *channel, q *hubwire.Request) bool {
 	return (len(q.Key) > 0 || q.TTL != 0) && (c == nil || c.settings.Kind != hubwire.Transient)
 }
 
+// checkMark returns a refusal if a publish needs a mark that there is no room for. c may be nil.
+func (h *Hub) checkMark(s *session, c *channel, q *hubwire.Request) result {
+	switch {
+	case !needsMark(c, q) || c != nil && c.keys[string(q.Key)] != nil:
+		return nil
+	case h.marks >= h.opts.Marks:
+		return h.refusal(q, hubwire.LimitExceeded, "the group keeps its limit of %d events with a key or ttl_ms; use max_age_ms, or delete channels", h.opts.Marks)
+	case c.exists():
+		return h.checkShare(q, h.accounts[c.maker], markTable, 1)
+	}
+	return h.checkShare(q, h.accountOf(s), markTable, 1)
+}
+
 func (h *Hub) markEvent(c *channel, event *hubwire.Event, ttl uint64) {
 	m := &mark{channel: c, offset: event.Offset, pos: event.Pos, weight: uint64(len(event.Data)), key: string(event.Key)}
 	if h.addMark(m); ttl != 0 {
@@ -33,6 +46,7 @@ func (h *Hub) addMark(m *mark) {
 	}
 	m.expiry.owner, m.expiry.rank = m, m.pos
 	h.marks++
+	h.book(c.maker, markTable, 1)
 }
 
 func (h *Hub) unmark(m *mark) {
@@ -40,6 +54,7 @@ func (h *Hub) unmark(m *mark) {
 	delete(m.channel.keys, m.key)
 	h.lifetimes.stop(&m.expiry)
 	h.marks--
+	h.book(m.channel.maker, markTable, -1)
 }
 
 // discard removes an event that has expired, or been superseded.

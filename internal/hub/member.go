@@ -27,42 +27,40 @@ func (s *session) identify(fields hubwire.Fields) hubwire.Fields {
 func (h *Hub) joinChannel(s *session, c *channel, q *hubwire.Request) result {
 	m := s.memberships.Get(string(q.Channel))
 	if v := valueOf(q); m == nil || !m.value.equal(v) {
-		if refusal := h.checkJoin(m, c, q); refusal != nil {
+		if refusal := h.checkJoin(s, m, c, q); refusal != nil {
 			return refusal
 		}
-		if !c.exists() {
-			c = h.makeChannel(c, q.Channel, h.firstSettings(q.Channel))
-		}
+		c = h.ensure(c, q.Channel, s.agent)
 		if m == nil {
 			m = h.addMember(c, s, c.log.Last())
 		}
-		h.hold(&m.value, v)
-		h.report(hubwire.MembersPrefix+string(c.name), v.addTo(s.identify(eventOf("join"))))
+		h.hold(s, &m.value, v)
+		h.report(s.agent, hubwire.MembersPrefix+string(c.name), v.addTo(s.identify(eventOf("join"))))
 	}
 	return h.ok(q, hubwire.Fields(nil).Number("member", s.handle).Number("offset", c.log.Last()).Number("acked", m.acked()))
 }
 
-func (h *Hub) checkJoin(m *member, c *channel, q *hubwire.Request) result {
+func (h *Hub) checkJoin(s *session, m *member, c *channel, q *hubwire.Request) result {
 	growth := len(q.Data)
 	if m != nil {
 		growth -= len(m.value.data)
-	} else if refusal := h.checkMemberships(q); refusal != nil {
+	} else if refusal := h.checkMemberships(s, q); refusal != nil {
 		return refusal
 	}
 	if refusal := h.checkData(q, maxMemberData); refusal != nil {
 		return refusal
 	}
-	if refusal := h.checkRoom(c, q.Channel, q); refusal != nil {
+	if refusal := h.checkRoom(s, c, q.Channel, q); refusal != nil {
 		return refusal
 	}
-	return h.checkReport(q, hubwire.MembersPrefix+string(q.Channel), growth)
+	return h.checkReport(s, q, hubwire.MembersPrefix+string(q.Channel), growth)
 }
 
-func (h *Hub) checkMemberships(q *hubwire.Request) result {
+func (h *Hub) checkMemberships(s *session, q *hubwire.Request) result {
 	if h.memberships >= h.opts.Memberships {
 		return h.refusal(q, hubwire.LimitExceeded, "channels and tasks have their limit of %d members; leave some, or end sessions", h.opts.Memberships)
 	}
-	return nil
+	return h.checkShare(q, s.account, membershipTable, 1)
 }
 
 func (h *Hub) addMember(c *channel, s *session, acked uint64) *member {
@@ -72,6 +70,7 @@ func (h *Hub) addMember(c *channel, s *session, acked uint64) *member {
 	c.members.Put(s.handle, m)
 	s.memberships.Put(string(c.name), m)
 	h.memberships++
+	s.account.used[membershipTable]++
 	return m
 }
 
@@ -89,9 +88,10 @@ func (h *Hub) dismiss(m *member, reason string) {
 	c.acks.stop(&m.ack)
 	c.members.Delete(m.handle())
 	m.session.memberships.Delete(string(c.name))
-	h.hold(&m.value, value{})
+	h.hold(m.session, &m.value, value{})
 	h.memberships--
-	h.report(hubwire.MembersPrefix+string(c.name), m.session.identify(eventOf("leave")).Text("reason", reason))
+	m.session.account.used[membershipTable]--
+	h.report(nil, hubwire.MembersPrefix+string(c.name), m.session.identify(eventOf("leave")).Text("reason", reason))
 }
 
 func (h *Hub) ack(s *session, c *channel, q *hubwire.Request) result {

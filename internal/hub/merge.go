@@ -52,7 +52,7 @@ func (h *Hub) readMatches(g *gateway, q *hubwire.Request) error {
 
 // gather gives the merge a strand for each channel that has had an event since it begins.
 func (h *Hub) gather(m *merge, pattern []byte) (err error) {
-	yard := &h.realmOf(pattern).graveyard
+	yard := &h.graveyards[yardOf(pattern)]
 	if yard.forgotten > m.after {
 		m.queue(&strand{next: 1, gap: true}, yard.forgotten)
 	}

@@ -39,7 +39,7 @@ func (h *Hub) executeOnName(s *session, q *hubwire.Request) result {
 // bind replaces old, which may be nil.
 func (h *Hub) bind(s *session, old *binding, q *hubwire.Request) result {
 	channel := hubwire.NamePrefix + string(q.Name)
-	if refusal := h.checkBind(old, channel, q); refusal != nil {
+	if refusal := h.checkBind(s, old, channel, q); refusal != nil {
 		return refusal
 	}
 	if old != nil {
@@ -54,39 +54,46 @@ func (h *Hub) bind(s *session, old *binding, q *hubwire.Request) result {
 		b.owner = s
 	}
 	h.addBinding(b)
-	h.report(channel, b.addTo(eventOf("bind").Text("name", b.name)))
+	h.report(s.agent, channel, b.addTo(eventOf("bind").Text("name", b.name)))
 	return h.ok(q, hubwire.Fields(nil).Number("version", b.version))
 }
 
-func (h *Hub) checkBind(old *binding, channel string, q *hubwire.Request) result {
+func (h *Hub) checkBind(s *session, old *binding, channel string, q *hubwire.Request) result {
 	growth := len(q.Data)
-	if old != nil {
+	switch {
+	case old != nil && old.agent == s.account.agent:
 		growth -= len(old.value.data)
-	} else if len(h.names) >= h.opts.Names {
+	case old == nil && len(h.names) >= h.opts.Names:
 		return h.refusal(q, hubwire.LimitExceeded, "the group holds its limit of %d names; unbind some", h.opts.Names)
+	default:
+		if refusal := h.checkShare(q, s.account, nameTable, 1); refusal != nil {
+			return refusal
+		}
 	}
 	if refusal := h.checkData(q, hubwire.MaxData); refusal != nil {
 		return refusal
 	}
-	return h.checkReport(q, channel, growth)
+	return h.checkReport(s, q, channel, growth)
 }
 
 func (h *Hub) unbind(b *binding, reason string) {
 	h.dropBinding(b)
 	h.lastVersion++
-	h.report(hubwire.NamePrefix+b.name, eventOf("unbind").Text("name", b.name).Number("version", h.lastVersion).Text("reason", reason))
+	h.report(nil, hubwire.NamePrefix+b.name, eventOf("unbind").Text("name", b.name).Number("version", h.lastVersion).Text("reason", reason))
 }
 
 func (h *Hub) addBinding(b *binding) {
 	if h.names[b.name] = b; b.owner != nil {
 		b.owner.names.Put(b.name, b)
 	}
-	h.held += len(b.value.data)
+	h.book(b.agent, nameTable, 1)
+	h.countHeld(b.agent, len(b.value.data))
 }
 
 func (h *Hub) dropBinding(b *binding) {
 	if delete(h.names, b.name); b.owner != nil {
 		b.owner.names.Delete(b.name)
 	}
-	h.held -= len(b.value.data)
+	h.book(b.agent, nameTable, -1)
+	h.countHeld(b.agent, -len(b.value.data))
 }

@@ -21,6 +21,7 @@ type outcome struct {
 	result result
 	// To be announced once the request is answered.
 	published, deleted *channel
+	ended              *agent
 	// deferred stands in for the result.
 	deferred *call
 }
@@ -55,20 +56,25 @@ func (h *Hub) followUp(done outcome) {
 		h.announce(done.published)
 	case done.deleted != nil:
 		h.remove(done.deleted)
+	case done.ended != nil:
+		h.endAgent(done.ended)
 	}
 }
 
 // checkMemory returns a refusal if the answer to q could not be sent or remembered.
 func (h *Hub) checkMemory(s *session, q *hubwire.Request) result {
-	const remedy = `send "answered" with requests so that it can forget some`
 	switch {
 	case bulky(q.Op) && s.gateway.swamped():
 		return h.refusal(q, hubwire.LimitExceeded, "this gateway has too many large answers on their way; try again in a moment")
 	case !q.HasID:
 	case h.answers >= h.opts.Answers && len(s.answers) < h.opts.SessionAnswers:
-		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d answers; "+remedy, h.opts.Answers)
+		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d answers; "+textForget, h.opts.Answers)
 	case h.answerBytes >= h.opts.AnswerBytes && bulky(q.Op):
-		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d bytes of answers; "+remedy, h.opts.AnswerBytes)
+		return h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d bytes of answers; "+textForget, h.opts.AnswerBytes)
+	case bulky(q.Op) && s.account.used[answerByteTable] >= h.shares[answerByteTable]:
+		return h.checkShare(q, s.account, answerByteTable, 1)
+	case len(s.answers) < h.opts.SessionAnswers:
+		return h.checkShare(q, s.account, answerTable, 1)
 	}
 	return nil
 }
@@ -95,9 +101,15 @@ func (h *Hub) keepAnswer(s *session, answer remembered) {
 		i, _ := s.findAnswer(answer.id)
 		s.answers = slices.Insert(s.answers, i, answer)
 	}
-	h.answers++
 	s.answerBytes += len(answer.result)
-	h.answerBytes += len(answer.result)
+	h.countAnswers(s, 1, len(answer.result))
+}
+
+func (h *Hub) countAnswers(s *session, answers, bytes int) {
+	h.answers += answers
+	h.answerBytes += bytes
+	s.account.used[answerTable] += answers
+	s.account.used[answerByteTable] += bytes
 }
 
 func (s *session) findAnswer(id uint64) (int, bool) {
@@ -148,10 +160,9 @@ func (h *Hub) forgetAnswered(s *session, answered uint64) {
 }
 
 func (h *Hub) forgetOldest(s *session, n int) {
-	h.answers -= n
 	for i := range n {
 		s.answerBytes -= len(s.answers[i].result)
-		h.answerBytes -= len(s.answers[i].result)
+		h.countAnswers(s, -1, -len(s.answers[i].result))
 		s.answers[i].result = ""
 	}
 	if n == len(s.answers) {

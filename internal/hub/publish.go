@@ -8,12 +8,10 @@ import (
 
 // publish stores a client's event, for announce to send once the client is answered. c may be nil.
 func (h *Hub) publish(s *session, c *channel, q *hubwire.Request) outcome {
-	if refusal := h.checkPublish(c, q); refusal != nil {
+	if refusal := h.checkPublish(s, c, q); refusal != nil {
 		return outcome{result: refusal}
 	}
-	if !c.exists() {
-		c = h.makeChannel(c, q.Channel, h.firstSettings(q.Channel))
-	}
+	c = h.ensure(c, q.Channel, s.agent)
 	if old := c.keys[string(q.Key)]; old != nil {
 		h.discard(old, false)
 	}
@@ -25,11 +23,8 @@ func (h *Hub) publish(s *session, c *channel, q *hubwire.Request) outcome {
 }
 
 // emit publishes an event that cannot be refused.
-func (h *Hub) emit(name string, event hubwire.Event) {
-	c := h.channels[name]
-	if !c.exists() {
-		c = h.makeChannel(c, []byte(name), h.firstSettings([]byte(name)))
-	}
+func (h *Hub) emit(maker []byte, name string, event hubwire.Event) {
+	c := h.ensure(h.channels[name], []byte(name), maker)
 	h.append(c, &event)
 	h.announce(c)
 }
@@ -63,7 +58,7 @@ func (h *Hub) takePos() uint64 {
 // latestPos is at or beyond the position of every event so far, and before those of later calls.
 func (h *Hub) latestPos() uint64 { return max(h.now.Pos, h.takenPos) }
 
-func (h *Hub) checkPublish(c *channel, q *hubwire.Request) result {
+func (h *Hub) checkPublish(s *session, c *channel, q *hubwire.Request) result {
 	var last uint64
 	if c.exists() {
 		last = c.log.Last()
@@ -82,13 +77,13 @@ func (h *Hub) checkPublish(c *channel, q *hubwire.Request) result {
 	if refusal := h.checkStore(q, len(q.Data)); refusal != nil {
 		return refusal
 	}
-	switch {
-	case c.exists() && c.settings.Kind == hubwire.Reliable && !c.hasRoomFor(q):
+	if c.exists() && c.settings.Kind == hubwire.Reliable && !c.hasRoomFor(q) {
 		return h.refusal(q, hubwire.LimitExceeded, "the channel is at its max_events or max_bytes with events that a member has yet to acknowledge; try again later")
-	case h.marks >= h.opts.Marks && needsMark(c, q) && (c == nil || c.keys[string(q.Key)] == nil):
-		return h.refusal(q, hubwire.LimitExceeded, "the group keeps its limit of %d events with a key or ttl_ms; use max_age_ms, or delete channels", h.opts.Marks)
 	}
-	return h.checkRoom(c, q.Channel, q)
+	if refusal := h.checkMark(s, c, q); refusal != nil {
+		return refusal
+	}
+	return h.checkRoom(s, c, q.Channel, q)
 }
 
 // checkSize says why an event is too large for a channel, whose entry c may be nil.

@@ -19,12 +19,17 @@ func smallOptions() Options {
 	return Options{
 		ChannelBytes: 2000, StoreBytes: 40_000, PageBytes: 500, SessionAnswers: 6, Answers: 20, AnswerBytes: 1500, Calls: 3, Receipts: 2,
 		Channels: 5, SystemChannels: 9, Interests: 6, Marks: 10, Memberships: 12, Names: 3, Tasks: 3, HeldBytes: 2500, Graves: 2,
+		Incarnations: 2, AgentPercent: 70,
 	}
 }
 
 // tallies returns the counts that a restore works out afresh.
-func (r *rig) tallies() [7]int {
-	return [...]int{r.answers, r.answerBytes, r.interests, r.marks, r.memberships, r.held, len(r.agents)}
+func (r *rig) tallies() string {
+	accounts := map[string]account{}
+	for agent, a := range r.accounts {
+		accounts[agent] = *a
+	}
+	return fmt.Sprint(r.answers, r.answerBytes, r.interests, r.marks, r.memberships, r.held, len(r.agents), accounts)
 }
 
 // One hub runs undisturbed. Another loses power, restores and replays. A third has
@@ -34,7 +39,7 @@ func TestV4ReplayGivesTheSameOutputsDigestAndFiles(t *testing.T) {
 	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) { replay(t, rand.New(rand.NewPCG(seed, 2)), succeeded) })
 	}
-	for op := hubwire.OpBye; op <= hubwire.OpTaskAck; op++ {
+	for op := hubwire.OpBye; op <= hubwire.OpEndAgent; op++ {
 		if succeeded[op] < 20 && op != hubwire.OpDropInterest && op != hubwire.OpRead {
 			t.Errorf("operation %d succeeded only %d times", op, succeeded[op])
 		}
@@ -198,7 +203,7 @@ func FuzzRestore(f *testing.F) {
 }
 
 func FuzzApply(f *testing.F) {
-	for op := range hubwire.OpTaskAck + 2 {
+	for op := range hubwire.OpEndAgent + 2 {
 		q := hubwire.Request{Op: op, Handle: 1, Fence: 1, HasID: true, ID: 9, Channel: []byte("news"), Name: []byte("job"), After: 1<<64 - 1}
 		b := q.Append(nil)
 		f.Add(b)

@@ -51,11 +51,7 @@ func splitSnapshot(snapshot []byte) (content, layout []byte, err error) {
 func (h *Hub) readContent(content []byte) error {
 	r := wire.NewReader(content)
 	h.clock = clock{time: int64(r.Uint()), elapsed: time.Duration(r.Int()), stalled: r.Bool(), nextTidy: time.Duration(r.Int())}
-	h.incarnations.birth = r.Uint()
-	for range r.Count(len(content)) {
-		slot := r.Uint()
-		h.incarnations.deletedAt[slot] = r.Uint()
-	}
+	h.incarnations.read(&r)
 	for range r.Count(len(content)) {
 		g := h.gateway(service.SenderID(r.Uint()))
 		g.behindAt, g.excess = r.Uint(), int(r.Int())
@@ -69,9 +65,10 @@ func (h *Hub) readContent(content []byte) error {
 	for range r.Count(len(content)) {
 		h.readCall(&r)
 	}
-	h.receipts.read(&r)
-	h.users.read(&r)
-	h.system.read(&r)
+	h.readReceipts(&r)
+	for i := range h.graveyards {
+		h.graveyards[i].read(&r)
+	}
 	h.readNames(&r)
 	h.readTasks(&r)
 	return r.Finish()
@@ -111,7 +108,7 @@ func (h *Hub) readSession(r *wire.Reader) {
 func (h *Hub) readHandle(r *wire.Reader) *session {
 	s := h.sessions[r.Uint()]
 	r.Require(s != nil)
-	return cmp.Or(s, &session{})
+	return cmp.Or(s, &session{account: &account{}})
 }
 
 func (h *Hub) readGateway(r *wire.Reader) *gateway {
@@ -136,7 +133,7 @@ func (h *Hub) readChannel(r *wire.Reader) {
 		r.Require(id == 0)
 		return
 	}
-	h.attachLog(c, log, hubwire.ReadSettings(r))
+	h.attachLog(c, log, hubwire.ReadSettings(r), r.Bytes())
 	r.Require(r.Uint() == log.First() && r.Uint() == log.Last() && r.Uint() == log.Weight() && r.Fixed() == log.Hash())
 	r.Require(int(c.settings.Kind) < len(hubwire.KindNames))
 	h.ageing.read(r, &c.ageing)
@@ -148,7 +145,7 @@ func (h *Hub) readChannel(r *wire.Reader) {
 	}
 	for range r.Count(len(h.sessions)) {
 		m := h.addMember(c, h.readHandle(r), r.Uint())
-		h.hold(&m.value, readValue(r))
+		h.hold(m.session, &m.value, readValue(r))
 	}
 }
 

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -30,6 +31,7 @@ type rig struct {
 
 func newRig(t testing.TB, opts Options) *rig {
 	d := memdisk.New()
+	opts.AgentPercent = cmp.Or(opts.AgentPercent, 100) // Most tests have one agent.
 	r := &rig{
 		Hub: New(d, opts), t: t, disk: d, moment: service.Moment{Time: startTime},
 		congested: map[service.SenderID]bool{}, sent: map[service.SenderID][][]byte{},

@@ -8,6 +8,7 @@ import (
 
 const (
 	textSuperseded = "the session was resumed on a newer connection; use that one"
+	textForget     = `send "answered" with requests so that it can forget some`
 	textExpired    = "the session has ended; say hello without a session to start a new one"
 )
 
@@ -15,7 +16,8 @@ type session struct {
 	handle  uint64 // the position of the first hello
 	id      string
 	agent   []byte
-	ttl     uint64 // milliseconds
+	account *account // nil in the stand-in for a sessionless request
+	ttl     uint64   // milliseconds
 	attempt uint64
 
 	fence   uint64   // the position of the latest hello
@@ -97,18 +99,18 @@ func (h *Hub) checkNewSession(existing *session, q *hubwire.Request) result {
 	case len(h.sessions) >= h.opts.Sessions:
 		return h.refusal(q, hubwire.LimitExceeded, "the group holds its limit of %d sessions; end some with bye, or wait for them to expire", h.opts.Sessions)
 	}
-	return nil
+	return h.checkShare(q, h.accounts[string(q.Agent)], sessionTable, 1)
 }
 
 func (h *Hub) addSession(s *session) {
 	s.expiry.owner, s.expiry.rank = s, s.handle
 	h.sessions[s.handle], h.sessionsByID[s.id] = s, s
-	h.answers += len(s.answers)
-	h.answerBytes += s.answerBytes
+	s.account = h.book(string(s.agent), sessionTable, 1)
+	h.countAnswers(s, len(s.answers), s.answerBytes)
 	if h.agents[string(s.agent)] == nil {
 		h.agents[string(s.agent)] = &agent{}
 	}
-	h.agents[string(s.agent)].sessions++
+	h.agents[string(s.agent)].sessions.Put(s.handle, s)
 }
 
 func (s *session) attach(g *gateway, conn uint64) {
@@ -142,7 +144,7 @@ func (h *Hub) endSession(s *session) {
 	delete(h.sessions, s.handle)
 	delete(h.sessionsByID, s.id)
 	h.giveUpBelongings(s)
-	h.leaveAgent(string(s.agent))
+	h.leaveAgent(s)
 }
 
 func (h *Hub) giveUpBelongings(s *session) {

@@ -14,6 +14,7 @@ type receiptID [16]byte
 
 // receipt is what a publish with an idempotency key did.
 type receipt struct {
+	agent           string
 	content, offset uint64
 	expires         time.Duration // in Elapsed
 }
@@ -24,12 +25,15 @@ type receipts struct {
 	queue []receiptID
 }
 
-func (rs *receipts) add(id receiptID, r receipt) {
-	rs.byID[id], rs.queue = r, append(rs.queue, id)
+func (h *Hub) addReceipt(id receiptID, agent []byte, r receipt) {
+	r.agent = h.book(string(agent), receiptTable, 1).agent
+	h.receipts.byID[id], h.receipts.queue = r, append(h.receipts.queue, id)
 }
 
-func (rs *receipts) expire(now time.Duration) {
-	for n := 0; n < maxExpiriesAtOnce && len(rs.queue) > 0 && rs.byID[rs.queue[0]].expires <= now; n++ {
+func (h *Hub) expireReceipts() {
+	rs := &h.receipts
+	for n := 0; n < maxExpiriesAtOnce && len(rs.queue) > 0 && rs.byID[rs.queue[0]].expires <= h.now.Elapsed; n++ {
+		h.book(rs.byID[rs.queue[0]].agent, receiptTable, -1)
 		delete(rs.byID, rs.queue[0])
 		rs.queue = rs.queue[1:]
 	}
@@ -66,9 +70,12 @@ func (h *Hub) publishOnce(s *session, q *hubwire.Request) outcome {
 	case len(h.receipts.queue) >= h.opts.Receipts:
 		return outcome{result: h.refusal(q, hubwire.LimitExceeded, "the group remembers its limit of %d idempotency keys; try again later, or use a session", h.opts.Receipts)}
 	}
+	if refusal := h.checkShare(q, h.accountOf(s), receiptTable, 1); refusal != nil {
+		return outcome{result: refusal}
+	}
 	done := h.executeOnChannel(s, q)
 	if done.published != nil {
-		h.receipts.add(id, receipt{content: content, offset: done.published.log.Last(), expires: h.now.Elapsed + receiptLife})
+		h.addReceipt(id, q.Agent, receipt{content: content, offset: done.published.log.Last(), expires: h.now.Elapsed + receiptLife})
 	}
 	return done
 }
@@ -77,15 +84,15 @@ func (rs *receipts) append(b []byte) []byte {
 	b = wire.AppendUint(b, len(rs.queue))
 	for _, id := range rs.queue {
 		r := rs.byID[id]
-		b = wire.AppendUint(wire.AppendUint(wire.AppendFixed(append(b, id[:]...), r.content), r.offset), r.expires)
+		b = wire.AppendUint(wire.AppendUint(wire.AppendFixed(wire.AppendBytes(append(b, id[:]...), r.agent), r.content), r.offset), r.expires)
 	}
 	return b
 }
 
-func (rs *receipts) read(r *wire.Reader) {
+func (h *Hub) readReceipts(r *wire.Reader) {
 	for range r.Count(math.MaxInt) {
 		var id receiptID
 		copy(id[:], r.Take(len(id)))
-		rs.add(id, receipt{content: r.Fixed(), offset: r.Uint(), expires: time.Duration(r.Int())})
+		h.addReceipt(id, r.Bytes(), receipt{content: r.Fixed(), offset: r.Uint(), expires: time.Duration(r.Int())})
 	}
 }

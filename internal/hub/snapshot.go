@@ -43,10 +43,7 @@ func (h *Hub) appendContent(b []byte) []byte {
 	b = wire.AppendUint(wire.AppendUint(b, h.clock.time), h.clock.elapsed)
 	b = wire.AppendUint(wire.AppendBool(b, h.clock.stalled), h.clock.nextTidy)
 
-	b = wire.AppendUint(wire.AppendUint(b, h.incarnations.birth), len(h.incarnations.deletedAt))
-	for _, slot := range slices.Sorted(maps.Keys(h.incarnations.deletedAt)) {
-		b = wire.AppendUint(wire.AppendUint(b, slot), h.incarnations.deletedAt[slot])
-	}
+	b = h.incarnations.append(b)
 	b = wire.AppendUint(b, len(h.gateways))
 	for _, id := range slices.Sorted(maps.Keys(h.gateways)) {
 		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, id), h.gateways[id].behindAt), h.gateways[id].excess)
@@ -63,7 +60,10 @@ func (h *Hub) appendContent(b []byte) []byte {
 	for _, number := range slices.Sorted(maps.Keys(h.calls)) {
 		b = appendCall(b, h.calls[number])
 	}
-	b = h.system.append(h.users.append(h.receipts.append(b)))
+	b = h.receipts.append(b)
+	for i := range h.graveyards {
+		b = h.graveyards[i].append(b)
+	}
 	return h.appendTasks(h.appendNames(b))
 }
 
@@ -99,7 +99,7 @@ func appendChannel(b []byte, c *channel) []byte {
 	if c.log == nil {
 		return wire.AppendUint(b, 0)
 	}
-	b = c.settings.Append(wire.AppendUint(b, c.log.ID()))
+	b = wire.AppendBytes(c.settings.Append(wire.AppendUint(b, c.log.ID())), c.maker)
 	// These stand for the events in the digest.
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, c.log.First()), c.log.Last()), c.log.Weight())
 	b = wire.AppendUint(c.ageing.append(wire.AppendFixed(b, c.log.Hash())), len(c.marks))

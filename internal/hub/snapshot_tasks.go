@@ -96,7 +96,7 @@ func (h *Hub) readTask(r *wire.Reader) {
 	for range r.Count(len(h.sessions)) {
 		w := &worker{number: r.Uint(), task: t, session: h.readHandle(r), done: r.Bool()}
 		h.addWorker(w)
-		h.hold(&w.value, readValue(r))
+		h.hold(w.session, &w.value, readValue(r))
 		for range r.Count(hubwire.MaxPartners) {
 			partner := string(r.Bytes())
 			if r.Require(h.agents[partner] != nil); h.agents[partner] != nil {

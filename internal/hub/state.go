@@ -15,6 +15,7 @@ type state struct {
 	sessions     map[uint64]*session // by handle
 	sessionsByID map[string]*session
 	agents       map[string]*agent
+	accounts     map[string]*account
 	expiries     timers[*session] // in Elapsed
 	// These count what all sessions remember.
 	answers, answerBytes int
@@ -23,6 +24,7 @@ type state struct {
 
 	channels      map[string]*channel
 	users, system realm
+	graveyards    [yardCount]graveyard
 	patterns      hubwire.Patterns[channel]
 	ageing        timers[*channel] // in Time's milliseconds
 	lifetimes     timers[*mark]    // likewise
@@ -41,7 +43,8 @@ type state struct {
 
 func emptyState() state {
 	return state{
-		incarnations: incarnations{deletedAt: map[uint64]uint64{}},
+		incarnations: newIncarnations(),
+		accounts:     map[string]*account{},
 		gateways:     map[service.SenderID]*gateway{},
 		sessions:     map[uint64]*session{},
 		sessionsByID: map[string]*session{},

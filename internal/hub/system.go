@@ -58,14 +58,14 @@ func (h *Hub) checkReadable(s *session, q *hubwire.Request) result {
 }
 
 // checkReport returns a refusal if there is no room for what q would hold in memory, and report to a channel.
-func (h *Hub) checkReport(q *hubwire.Request, channel string, growth int) result {
+func (h *Hub) checkReport(s *session, q *hubwire.Request, channel string, growth int) result {
 	if refusal := h.checkStore(q, len(q.Data)); refusal != nil {
 		return refusal
 	}
-	if refusal := h.checkRoom(h.channels[channel], []byte(channel), q); refusal != nil {
+	if refusal := h.checkRoom(s, h.channels[channel], []byte(channel), q); refusal != nil {
 		return refusal
 	}
-	return h.checkHeld(q, growth)
+	return h.checkHeld(q, s.account, growth)
 }
 
 // retire removes a channel of the system's that has nothing to say, and nobody to say it about or to. c may be nil.
@@ -89,9 +89,9 @@ func (h *Hub) hasSubject(channel []byte) bool {
 	return true
 }
 
-// report publishes an object to one of the system's channels.
-func (h *Hub) report(channel string, fields hubwire.Fields) {
-	h.emit(channel, hubwire.Event{Sender: []byte(systemSender), Data: fields.AppendObject(nil)})
+// report publishes an object to one of the system's channels. maker is as for ensure.
+func (h *Hub) report(maker []byte, channel string, fields hubwire.Fields) {
+	h.emit(maker, channel, hubwire.Event{Sender: []byte(systemSender), Data: fields.AppendObject(nil)})
 }
 
 func eventOf(kind string) hubwire.Fields { return hubwire.Fields(nil).Text("event", kind) }
@@ -107,5 +107,5 @@ func (h *Hub) reportGroup(n *service.Notice) {
 	default:
 		fields = eventOf("unverified").Text("service", n.Guest).Number("count", n.Count)
 	}
-	h.report(hubwire.GroupChannel, fields)
+	h.report(nil, hubwire.GroupChannel, fields)
 }

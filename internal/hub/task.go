@@ -105,6 +105,9 @@ func (h *Hub) createTask(s *session, old *task, q *hubwire.Request) result {
 	if refusal := h.checkPlan(old, q); refusal != nil {
 		return refusal
 	}
+	if refusal := h.checkShare(q, s.account, taskTable, 1); refusal != nil {
+		return refusal
+	}
 	if old != nil {
 		h.forgetTask(old)
 	} else if len(h.tasks) >= h.opts.Tasks {
@@ -146,6 +149,9 @@ func (h *Hub) addTask(t *task) {
 	if parent := h.tasks[string(t.plan.Parent)]; parent != nil && t.ending == nil {
 		t.parent, t.depth = parent, parent.depth+1
 		parent.children.Put(t.number, t)
+	}
+	if t.ending == nil {
+		h.book(t.owner, taskTable, 1)
 	}
 	t.timer.owner, t.timer.rank = t, t.number
 	h.tasks[t.name] = t

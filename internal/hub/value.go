@@ -26,13 +26,21 @@ func (v value) append(b []byte) []byte { return wire.AppendBool(wire.AppendBytes
 func readValue(r *wire.Reader) value { return value{bytes.Clone(r.Bytes()), r.Bool()} }
 
 // hold replaces a value, and keeps count of the bytes.
-func (h *Hub) hold(place *value, v value) {
-	h.held += len(v.data) - len(place.data)
+func (h *Hub) hold(s *session, place *value, v value) {
+	h.countHeld(s.account.agent, len(v.data)-len(place.data))
 	*place = v
 }
 
+func (h *Hub) countHeld(agent string, bytes int) {
+	h.held += bytes
+	h.book(agent, heldByteTable, bytes)
+}
+
 // checkHeld returns a refusal if there is no room to hold that many more bytes. Ended tasks give way first.
-func (h *Hub) checkHeld(q *hubwire.Request, growth int) result {
+func (h *Hub) checkHeld(q *hubwire.Request, a *account, growth int) result {
+	if refusal := h.checkShare(q, a, heldByteTable, growth); refusal != nil {
+		return refusal
+	}
 	for growth > 0 && h.held+growth > h.opts.HeldBytes {
 		if len(h.endedTasks) == 0 {
 			return h.refusal(q, hubwire.LimitExceeded,

@@ -1,9 +1,6 @@
 package hub
 
-import (
-	"github.com/groupserver/groupserver/internal/hub/ordered"
-	"github.com/groupserver/groupserver/internal/hubwire"
-)
+import "github.com/groupserver/groupserver/internal/hubwire"
 
 // worker is a session that is a member of a task.
 type worker struct {
@@ -21,12 +18,6 @@ func (w *worker) fields() hubwire.Fields {
 	return w.value.addTo(w.session.identify(nil).Bool("done", w.done))
 }
 
-// agent is a name that has sessions.
-type agent struct {
-	sessions   int
-	dependants ordered.Map[uint64, *worker] // those who have it as a partner, by number
-}
-
 // bareResult is a session's result without data.
 func bareResult(s *session) hubwire.Fields { return hubwire.Fields(nil).Text("agent", string(s.agent)) }
 
@@ -40,7 +31,7 @@ func (h *Hub) joinTask(s *session, t *task, q *hubwire.Request) result {
 		h.addWorker(w)
 		t.nameBytes += len(bareResult(s))
 	}
-	h.hold(&w.value, valueOf(q))
+	h.hold(s, &w.value, valueOf(q))
 	if h.dropPartners(w); !w.done {
 		for _, partner := range q.Partners {
 			h.addPartner(w, string(partner))
@@ -59,18 +50,18 @@ func (h *Hub) checkWorker(s *session, w *worker, t *task, q *hubwire.Request) re
 	case refusal != nil:
 		return refusal
 	case w != nil:
-		return h.checkHeld(q, len(q.Data)+weightOf(q.Partners)-len(w.value.data)-weightOf(w.partners))
+		return h.checkHeld(q, s.account, len(q.Data)+weightOf(q.Partners)-len(w.value.data)-weightOf(w.partners))
 	case t.busy+len(t.results) >= hubwire.MaxTaskMembers || t.nameBytes+len(bareResult(s)) > maxResultNames:
 		return h.refusal(q, hubwire.LimitExceeded,
 			"a task has at most %d members, with %d bytes of names; spread them over child tasks", hubwire.MaxTaskMembers, maxResultNames)
 	case s.work.Len() >= maxSessionTasks:
 		return h.refusal(q, hubwire.LimitExceeded, "a session is in at most %d running tasks; end some first", maxSessionTasks)
 	}
-	if refusal := h.checkMemberships(q); refusal != nil {
+	if refusal := h.checkMemberships(s, q); refusal != nil {
 		return refusal
 	}
 	// The terminated frame that it will be owed must fit too.
-	return h.checkHeld(q, len(q.Data)+weightOf(q.Partners)+entryBytes)
+	return h.checkHeld(q, s.account, len(q.Data)+weightOf(q.Partners)+entryBytes)
 }
 
 func weightOf[T string | []byte](partners []T) (bytes int) {
@@ -83,6 +74,7 @@ func weightOf[T string | []byte](partners []T) (bytes int) {
 func (h *Hub) addWorker(w *worker) {
 	w.task.workers.Put(w.handle(), w)
 	w.session.work.Put(w.number, w)
+	w.session.account.used[membershipTable]++
 	if h.memberships++; !w.done {
 		w.task.busy++
 	}
@@ -93,7 +85,8 @@ func (h *Hub) dropWorker(w *worker) {
 	w.task.workers.Delete(w.handle())
 	w.session.work.Delete(w.number)
 	h.dropPartners(w)
-	h.hold(&w.value, value{})
+	h.hold(w.session, &w.value, value{})
+	w.session.account.used[membershipTable]--
 	if h.memberships--; !w.done {
 		w.task.busy--
 		w.task.nameBytes -= len(bareResult(w.session))
@@ -103,14 +96,14 @@ func (h *Hub) dropWorker(w *worker) {
 func (h *Hub) addPartner(w *worker, name string) {
 	w.partners = append(w.partners, name)
 	h.agents[name].dependants.Put(w.number, w)
-	h.held += len(name) + entryBytes
+	h.countHeld(w.session.account.agent, len(name)+entryBytes)
 }
 
 func (h *Hub) dropPartners(w *worker) {
 	for _, name := range w.partners {
 		h.agents[name].dependants.Delete(w.number)
 	}
-	h.held -= weightOf(w.partners)
+	h.countHeld(w.session.account.agent, -weightOf(w.partners))
 	w.partners = nil
 }
 
@@ -144,26 +137,10 @@ func (h *Hub) resultData(t *task, q *hubwire.Request) (hubwire.Fields, result) {
 		return nil, h.refusal(q, hubwire.LimitExceeded,
 			"the task's results may have %d bytes as JSON, and have %d; send less data, and publish the rest", maxResultData, t.dataBytes)
 	}
-	return data, h.checkHeld(q, len(data))
+	return data, h.checkHeld(q, h.accounts[t.owner], len(data))
 }
 
 func (h *Hub) addResult(t *task, result hubwire.Fields) {
 	t.results = append(t.results, result)
-	h.held += len(result)
-}
-
-// leaveAgent counts a session out, and after the last orphans those who had the agent as a partner.
-func (h *Hub) leaveAgent(name string) {
-	a := h.agents[name]
-	if a.sessions--; a.sessions > 0 {
-		return
-	}
-	for a.dependants.Len() > 0 {
-		w := a.dependants.First()
-		h.dropWorker(w)
-		h.terminate(h.newEnding(w.task, orphaned, hubwire.Fields(nil).Objects("results", nil)), []*session{w.session})
-		h.settle(w.task)
-	}
-	delete(h.agents, name)
-	h.retire(h.channels[hubwire.MailboxPrefix+name])
+	h.countHeld(t.owner, len(result))
 }

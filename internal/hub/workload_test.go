@@ -93,10 +93,13 @@ func (w *workload) next() (input, *client) {
 	case roll < 75:
 		q.Op = []hubwire.Op{hubwire.OpTaskJoin, hubwire.OpChannelJoin, hubwire.OpTaskCreate, hubwire.OpTaskDone, hubwire.OpTaskJoin}[roll%5]
 	case roll < 160:
-		q.Op, q.Answered = hubwire.OpDisconnect+hubwire.Op(rng.IntN(int(hubwire.OpTaskAck-hubwire.OpHello))), w.id-w.upTo(9)
+		q.Op, q.Answered = hubwire.OpDisconnect+hubwire.Op(rng.IntN(int(hubwire.OpEndAgent-hubwire.OpHello))), w.id-w.upTo(9)
 	}
 	if q.Op == hubwire.OpTaskAck {
 		q.After = w.moment.Pos - min(w.moment.Pos, w.upTo(200))
+	}
+	if q.Op == hubwire.OpEndAgent {
+		q.Name = w.pick("a", "b", "x", "y")
 	}
 	in.request = q.Append(nil)
 	return in, c

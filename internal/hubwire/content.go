@@ -21,7 +21,7 @@ func (q *Request) appendContent(b []byte) []byte {
 		return wire.AppendUint(wire.AppendBytes(wire.AppendBytes(b, q.Channel), q.Cursor), q.Limit)
 	case OpAck:
 		return wire.AppendUint(wire.AppendBytes(b, q.Channel), q.After)
-	case OpCall, OpLookup, OpTaskDone, OpTaskCancel, OpTaskRenew:
+	case OpCall, OpLookup, OpTaskDone, OpTaskCancel, OpTaskRenew, OpEndAgent:
 		return wire.AppendBytes(b, q.Name)
 	case OpBind, OpUnbind:
 		return wire.AppendUint(wire.AppendBytes(b, q.Name), q.Expected)
@@ -58,7 +58,7 @@ func (q *Request) readContent(r *wire.Reader) {
 		q.Channel, q.Cursor, q.Limit = r.Bytes(), r.Bytes(), r.Uint()
 	case OpAck:
 		q.Channel, q.After = r.Bytes(), r.Uint()
-	case OpCall, OpLookup, OpTaskDone, OpTaskCancel, OpTaskRenew:
+	case OpCall, OpLookup, OpTaskDone, OpTaskCancel, OpTaskRenew, OpEndAgent:
 		q.Name = r.Bytes()
 	case OpBind, OpUnbind:
 		q.Name, q.Expected = r.Bytes(), r.Uint()

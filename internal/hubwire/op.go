@@ -67,6 +67,9 @@ const (
 	OpTaskRenew    // in session, Name
 	OpTaskInfo     // in session, Name, Cursor, Limit
 	OpTaskAck      // in session, After
+	// OpEndAgent (in session, Name) ends an agent's sessions. The answer comes before each Ended.
+	// The gateway decides who may ask.
+	OpEndAgent
 )
 
 // inSession reports whether the operation carries a Handle and a Fence.

@@ -40,7 +40,7 @@ type Request struct {
 	Attempt uint64
 
 	Channel []byte
-	// Name is that of a service, a binding or a task.
+	// Name is that of a service, a binding, a task or an agent to end.
 	Name []byte
 	// Data is JSON text, or any bytes if Binary. The service does not look inside.
 	Data   []byte
