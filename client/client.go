@@ -83,8 +83,8 @@ func (c *Client) Err() error { return context.Cause(c.life) }
 func (c *Client) Ping(ctx context.Context) error { return c.perform(ctx, op("ping")) }
 
 // Close ends the session, and with it the agent's ephemeral names and memberships.
-// It waits a few seconds for that and for earlier requests; after an error the session
-// is left to expire. It does nothing to a client that has stopped or was exported.
+// It waits a few seconds for that and for earlier requests, calls too; after an error the
+// session is left to expire. It does nothing to a client that has stopped or was exported.
 func (c *Client) Close() error {
 	defer func() { <-c.ended }()
 	c.mu.Lock()
@@ -100,6 +100,10 @@ func (c *Client) Close() error {
 	ctx, cancel := context.WithTimeoutCause(context.Background(), c.timing.bye, fmt.Errorf("no answer in %v", c.timing.bye))
 	defer cancel()
 	_, err := c.bye.wait(ctx)
+	select {
+	case <-c.life.Done():
+	case <-ctx.Done():
+	}
 	c.stop(errClientClosed)
 	if err == nil || errors.Is(err, ErrClosed) {
 		return nil

@@ -2,6 +2,8 @@ package client
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"unicode/utf8"
@@ -12,6 +14,8 @@ import (
 //
 // Where a method takes data of type any, a Data or a [json.RawMessage] goes as it is, a
 // []byte goes as binary, and any other value as [json.Marshal] writes it.
+//
+// In JSON, a Data is its value, or {"data64":"BASE64"} if it is binary. None is null.
 type Data struct {
 	Bytes  []byte
 	Binary bool
@@ -23,6 +27,43 @@ func (d Data) Decode(v any) error {
 		return errors.New("the data is binary, not JSON; read its Bytes")
 	}
 	return json.Unmarshal(d.Bytes, v)
+}
+
+const binaryPrefix, binarySuffix = `{"data64":"`, `"}`
+
+// MarshalJSON implements [json.Marshaler].
+func (d Data) MarshalJSON() ([]byte, error) {
+	switch {
+	case d.Binary:
+		return append(base64.StdEncoding.AppendEncode([]byte(binaryPrefix), d.Bytes), binarySuffix...), nil
+	case len(d.Bytes) == 0:
+		return []byte("null"), nil
+	}
+	if _, lookalike := unwrapBinary(d.Bytes); lookalike {
+		// The same value in another spelling, which is not read back as binary.
+		return bytes.Replace(d.Bytes, []byte("data64"), []byte(`\u0064ata64`), 1), nil
+	}
+	return bytes.Clone(d.Bytes), nil
+}
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (d *Data) UnmarshalJSON(text []byte) error {
+	if d.Bytes, d.Binary = unwrapBinary(text); !d.Binary {
+		d.Bytes = bytes.Clone(text)
+	}
+	return nil
+}
+
+// unwrapBinary reads the JSON form of binary data, however it is indented.
+func unwrapBinary(text []byte) (binary []byte, ok bool) {
+	var compact bytes.Buffer
+	if !bytes.Contains(text, []byte(`"data64"`)) || json.Compact(&compact, text) != nil {
+		return nil, false
+	}
+	rest, begins := bytes.CutPrefix(compact.Bytes(), []byte(binaryPrefix))
+	encoded, ends := bytes.CutSuffix(rest, []byte(binarySuffix))
+	binary, err := base64.StdEncoding.AppendDecode([]byte{}, encoded)
+	return binary, begins && ends && err == nil
 }
 
 func (d Data) clone() Data { return Data{Bytes: bytes.Clone(d.Bytes), Binary: d.Binary} }
@@ -46,6 +87,8 @@ func toData(value any) (d Data, err error) {
 		if d = v; d.Bytes == nil && !d.Binary {
 			d.Bytes = []byte("null")
 		}
+	case *Data:
+		return toData(*cmp.Or(v, &Data{}))
 	case json.RawMessage:
 		d.Bytes = v
 	case []byte:

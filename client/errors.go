@@ -21,6 +21,14 @@ var (
 	ErrConflict = errors.New("conflict")
 	// ErrNotFound means that there is no such channel, name, task or service.
 	ErrNotFound = errors.New("not found")
+	// ErrChannelDeleted ends a subscription whose channel was deleted.
+	ErrChannelDeleted = errors.New("the channel was deleted")
+	// ErrBadOffset means that an offset lies beyond the channel's end, or that the channel was made anew.
+	ErrBadOffset = errors.New("bad offset")
+	// ErrUnauthorized means that the token is missing, expired or not accepted.
+	ErrUnauthorized = errors.New("unauthorized")
+	// ErrForbidden means that this agent may not do that.
+	ErrForbidden = errors.New("forbidden")
 	// ErrSuperseded means that another client has resumed the session. This one has stopped.
 	ErrSuperseded = errors.New("the session was resumed elsewhere")
 	// ErrExpired means that the session has ended. The client has stopped.
@@ -38,7 +46,9 @@ var (
 
 // The codes that the client acts on or gives itself.
 const (
+	codeBadOffset      = "bad_offset"
 	codeBadRequest     = "bad_request"
+	codeChannelDeleted = "channel_deleted"
 	codeConflict       = "conflict"
 	codeForbidden      = "forbidden"
 	codeLimitExceeded  = "limit_exceeded"
@@ -64,6 +74,7 @@ func (e *Error) Error() string { return e.Message + " (" + e.Code + ")" }
 
 var causes = map[string]error{
 	codeConflict: ErrConflict, codeNotFound: ErrNotFound, codeSuperseded: ErrSuperseded, codeSessionExpired: ErrExpired,
+	codeChannelDeleted: ErrChannelDeleted, codeBadOffset: ErrBadOffset, codeUnauthorized: ErrUnauthorized, codeForbidden: ErrForbidden,
 }
 
 // Is matches the cause that the code stands for, such as [ErrConflict].
@@ -92,8 +103,8 @@ func inDoubt(cause error) error { return fmt.Errorf("%w: %w", ErrOutcomeUnknown,
 // judge says what an error that answers a request means for its outcome.
 func judge(answer *Error, resent bool) error {
 	switch answer.Code {
-	case codeBadRequest, codeTooLarge, codeLimitExceeded, codeNotFound, codeConflict,
-		"unknown_op", "bad_offset", "id_reused", "service_error", "no_agreement":
+	case codeBadRequest, codeTooLarge, codeLimitExceeded, codeNotFound, codeConflict, codeBadOffset,
+		"unknown_op", "id_reused", "service_error", "no_agreement":
 		return refusal{answer}
 	case codeUnauthorized, codeForbidden, codeRateLimited:
 		// A gateway may say these without asking the group, which may have run an earlier copy.

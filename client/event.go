@@ -18,8 +18,13 @@ type Event struct {
 	frame []byte
 }
 
-// String returns the event as the gateway sent it: a JSON object.
-func (e Event) String() string { return string(e.frame) }
+// String returns a JSON object: the event as the gateway sent it, if it came from one.
+func (e Event) String() string {
+	if e.frame == nil {
+		e.frame, _ = marshal(e) // Only Data that is not JSON fails.
+	}
+	return string(e.frame)
+}
 
 func (in *inbound) event() Event {
 	return Event{

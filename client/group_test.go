@@ -213,3 +213,26 @@ func TestC4AnUnreadBacklogHoldsUpNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestC2AReaderLearnsThatItsChannelWasMadeAnew(t *testing.T) {
+	t.Parallel()
+	url, ctx := startGroup(t).ws, patient(t)
+	c := join(t, "alice", url)
+	follow(t, c, "news")
+	put(t, c, "news", "old")
+	must(t, c.DeleteChannel(ctx, "news"))
+	put(t, c, "news", "new")
+	for range 2 { // The end waits to be read, here and then in a successor.
+		must(t, c.Ping(ctx))
+		_, err := c.Subscribe(ctx, Selection{Channel: "news"})
+		expectError(t, err, ErrConflict)
+		exported, err := c.Export(ctx)
+		must(t, err)
+		c, err = Resume(ctx, Config{URLs: []string{url}}, exported)
+		must(t, err)
+		t.Cleanup(c.abort)
+	}
+	_, err := c.Subscription("news").Next(ctx)
+	expectError(t, err, ErrBadOffset)
+	expectEqual(t, next(t, follow(t, c, "news")).Data, jsonData(`"new"`))
+}

@@ -53,13 +53,13 @@ func TestChannels(t *testing.T) {
 	rest := sub.Remaining()
 	must(t, c.DeleteChannel(ctx, "prices"))
 	_, err = sub.Next(ctx)
-	expectEqual(t, codeOf(err), "channel_deleted")
+	expectError(t, err, ErrChannelDeleted)
 	expectError(t, c.DeleteChannel(ctx, "prices"), ErrNotFound, ErrRefused)
 	for range 3 {
 		put(t, c, "prices", 0)
 	}
 	_, err = c.Subscribe(ctx, rest)
-	expectEqual(t, codeOf(err), "bad_offset")
+	expectError(t, err, ErrBadOffset, ErrRefused)
 }
 
 func TestListsAndPatternsCoverEveryChannel(t *testing.T) {
@@ -169,10 +169,10 @@ func TestTasks(t *testing.T) {
 
 	away, err := bob.Export(ctx)
 	must(t, err)
-	expectEqual(t, succeed(ann.FinishTask(ctx, "search", 42)).Reason, Done)
+	expectEqual(t, succeed(ann.FinishTask(ctx, "search", 42)).Reason, ReasonDone)
 	succeed(ann.CancelTask(ctx, "job", "enough"))
 	results := []Result{{Agent: "ann", Data: jsonData("42")}}
-	expectEqual(t, expectTermination(t, ann, "search", Done).Results, results)
+	expectEqual(t, expectTermination(t, ann, "search", ReasonDone).Results, results)
 	expectEqual(t, succeed(ann.TaskInfo(ctx, "search")).Results, results)
 	if _, err := ann.FinishTask(ctx, "search", 43); !errors.Is(err, ErrConflict) {
 		t.Errorf("finishing an ended task gave %v", err)
@@ -182,7 +182,7 @@ func TestTasks(t *testing.T) {
 	bob, err = Resume(ctx, Config{URLs: []string{g.ws}}, away)
 	must(t, err)
 	t.Cleanup(bob.abort)
-	expectEqual(t, expectTermination(t, bob, "search", Done).Results, results)
-	expectEqual(t, expectTermination(t, bob, "job", Cancelled).Data, jsonData(`"enough"`))
-	expectTermination(t, bob, "pair", Orphaned)
+	expectEqual(t, expectTermination(t, bob, "search", ReasonDone).Results, results)
+	expectEqual(t, expectTermination(t, bob, "job", ReasonCancelled).Data, jsonData(`"enough"`))
+	expectTermination(t, bob, "pair", ReasonOrphaned)
 }

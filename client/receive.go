@@ -58,7 +58,7 @@ func (c *Client) onAnswer(in *inbound) error {
 		r.feed.onAnswer(in)
 	}
 	r.finish(in, err)
-	if r == c.bye {
+	if c.bye != nil && len(c.queue.requests) == 0 { // A call's answer may follow that of bye.
 		return final{errClientClosed}
 	}
 	return nil

@@ -94,6 +94,7 @@ func TestDataOnTheWire(t *testing.T) {
 		"\"data\":[1,\n 2]":   json.RawMessage("[1,\n 2]"),
 		`"data":[3, 4]`:       Data{Bytes: []byte("[3, 4]")},
 		`"data64":"/w=="`:     []byte{0xff},
+		`"data64":"/g=="`:     &Data{Bytes: []byte{0xfe}, Binary: true},
 		`"data64":""`:         []byte(nil),
 		"not one JSON value":  json.RawMessage(`1,"op":"bye"`),
 		"value in UTF-8":      json.RawMessage("\"\xff\""),

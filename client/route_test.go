@@ -225,3 +225,28 @@ func TestCloseGivesUpOnAMuteGateway(t *testing.T) {
 	c := s.greet(beginDial(t, Config{URLs: []string{s.url}}, func(t *timing) { t.bye = time.Millisecond }))
 	expectError(t, c.Close(), ErrOutcomeUnknown)
 }
+
+func TestCloseWaitsForACallWhoseAnswerFollowsThatOfBye(t *testing.T) {
+	for _, answered := range []bool{true, false} {
+		s, ctx := newScript(t), patient(t)
+		c := s.greet(beginDial(t, Config{URLs: []string{s.url}}, func(t *timing) { t.bye = patience }))
+		called := begin(func() (Data, error) { return c.Call(ctx, "counter", 1) })
+		s.next()
+		closed := begin(func() (any, error) { return nil, c.Close() })
+		s.expect(`{"id":2,"answered":0,"op":"bye"}`)
+		if s.send(`{"op":"ok","id":2}`); answered {
+			s.send(`{"op":"ok","id":1,"data":"late"}`)
+			answer, err := called()
+			must(t, err)
+			expectEqual(t, answer, jsonData(`"late"`))
+		} else {
+			s.conn.Close()
+			s.expectResume(2)
+			s.send(`{"op":"error","code":"session_expired","message":"over"}`)
+			_, err := called()
+			expectError(t, err, ErrOutcomeUnknown, ErrClosed)
+		}
+		_, err := closed()
+		must(t, err)
+	}
+}

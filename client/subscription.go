@@ -76,12 +76,13 @@ func (c *Client) beginSubscription(ctx context.Context, selection Selection) (*S
 	// An ended subscription keeps its name until the gateway has stopped sending for it.
 	err := c.admit(ctx, func() bool {
 		old := c.feeds[selection.Channel]
-		return c.queue.hasRoom() && (old == nil || old.err == nil || old.flow == stopped)
+		return c.queue.hasRoom() && (old == nil || !old.over || old.flow == stopped)
 	})
 	if err != nil {
 		return nil, nil, err
 	}
-	if old := c.feeds[selection.Channel]; old != nil && old.err == nil {
+	// One whose reader has yet to learn of its end counts too, or that news would be lost.
+	if old := c.feeds[selection.Channel]; old != nil && !old.over {
 		return nil, nil, errorf(codeConflict, "this client already subscribes to %q; close that subscription first", selection.Channel)
 	}
 	s := c.addFeed(selection)
@@ -112,7 +113,8 @@ func (c *Client) Subscription(channel string) *Subscription {
 }
 
 // Next returns the next event. After a [GapError] or an error of ctx it may be called
-// again. Any other error ends the subscription, as when its channel is deleted or the client stops.
+// again. Any other error ends the subscription: [ErrChannelDeleted], [ErrBadOffset] if the
+// channel was made anew meanwhile, or the reason why the client stopped.
 func (s *Subscription) Next(ctx context.Context) (Event, error) {
 	c := s.client
 	c.mu.Lock()

@@ -21,7 +21,7 @@ type TaskSettings struct {
 	Until Until
 	// Deadline counts from the task's creation. Zero means none.
 	Deadline time.Duration
-	// Lease ends the task as Orphaned, unless its owner calls RenewTask at least this often. Zero means none.
+	// Lease ends the task as orphaned, unless its owner calls RenewTask at least this often. Zero means none.
 	Lease time.Duration
 	// Parent names a running task, whose end is this one's too.
 	Parent string
@@ -101,7 +101,7 @@ func (c *Client) CreateTask(ctx context.Context, task string, s TaskSettings) (T
 type JoinTaskOptions struct {
 	// Data is for others to see.
 	Data any
-	// Partners are agents with a session. When one's last ends, this member is Orphaned.
+	// Partners are agents with a session. When one's last ends, this member is orphaned.
 	Partners []string
 }
 

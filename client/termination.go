@@ -10,12 +10,12 @@ type Reason string
 
 // The reasons.
 const (
-	Done           Reason = "done"
-	Cancelled      Reason = "cancelled"
-	DeadlinePassed Reason = "deadline"
-	ParentEnded    Reason = "parent"
-	// Orphaned means that the lease ran out or, for this member alone, that a partner is gone.
-	Orphaned Reason = "orphaned"
+	ReasonDone      Reason = "done"
+	ReasonCancelled Reason = "cancelled"
+	ReasonDeadline  Reason = "deadline"
+	ReasonParent    Reason = "parent"
+	// ReasonOrphaned means that the lease ran out or, for this member alone, that a partner is gone.
+	ReasonOrphaned Reason = "orphaned"
 )
 
 // Termination tells a member that its work on a task is over.

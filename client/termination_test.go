@@ -28,20 +28,20 @@ func TestEachTerminationComesOnceAcrossConnectionsAndProcesses(t *testing.T) {
 	s := newScript(t)
 	c := dial(t, s)
 	s.sendTerminated(10, 20, 30)
-	expectTermination(t, c, "t10", Done)
+	expectTermination(t, c, "t10", ReasonDone)
 	s.expect(`{"op":"task.ack","pos":10}`)
 	s.conn.Close()
 	s.resume(2)
 	s.sendTerminated(10, 20, 30)
 	s.expect(`{"op":"task.ack","pos":10}`)
-	expectTermination(t, c, "t20", Done)
+	expectTermination(t, c, "t20", ReasonDone)
 
 	exported, err := c.Export(patient(t))
 	must(t, err)
 	c = s.resumeFrom(exported, 0)
 	s.sendTerminated(20, 30, 30, 40)
-	expectTermination(t, c, "t30", Done)
-	expectTermination(t, c, "t40", Done)
+	expectTermination(t, c, "t30", ReasonDone)
+	expectTermination(t, c, "t40", ReasonDone)
 }
 
 func TestUnreadTerminationsAreBounded(t *testing.T) {
@@ -54,5 +54,5 @@ func TestUnreadTerminationsAreBounded(t *testing.T) {
 	if _, err := c.NextTermination(patient(t)); codeOf(err) != codeLimitExceeded {
 		t.Fatalf("got %v, want word of the dropped ones", err)
 	}
-	expectTermination(t, c, "t3", Done)
+	expectTermination(t, c, "t3", ReasonDone)
 }

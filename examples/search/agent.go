@@ -88,7 +88,7 @@ func (l *luggage) work(ctx, staying context.Context, c *client.Client) error {
 }
 
 func report(name string, end client.Termination) {
-	if end.Reason != client.Done {
+	if end.Reason != client.ReasonDone {
 		log.Printf("%s stops: %s", name, end.Reason)
 		return
 	}

@@ -15,7 +15,7 @@ export class Feed {
   readonly #session: Session;
   readonly #channel: string;
   readonly #isPattern: boolean;
-  readonly #onEnd: () => void;
+  readonly #onOver: () => void;
   readonly #changed = new Bell();
   #unread: { frame: Frame; length: number }[] = [];
   #unreadLength = 0;
@@ -27,8 +27,9 @@ export class Feed {
   head: number | undefined;
   incarnation: number | undefined;
 
-  constructor(session: Session, channel: string, from: Cursor, onEnd: () => void) {
-    this.#onEnd = onEnd;
+  /** onOver is called once the reader knows of the end. Until then an export must carry the cursor, so that its successor is told. */
+  constructor(session: Session, channel: string, from: Cursor, onOver: () => void) {
+    this.#onOver = onOver;
     this.#session = session;
     this.#channel = channel;
     this.#isPattern = channel.split(".").some((part) => part === "*" || part === ">");
@@ -40,14 +41,17 @@ export class Feed {
     this.#subscribe();
   }
 
-  /** Where another client would carry on. */
-  get cursor(): Cursor {
-    return this.#behind(this.#taken);
+  /** Where another client would carry on, once that is known. */
+  get cursor(): Cursor | undefined {
+    return this.#taken === undefined ? undefined : this.#behind(this.#taken);
   }
 
   async begun(): Promise<void> {
     while (this.head === undefined) {
-      if (this.#phase === "ended") throw this.#failure ?? this.#session.end ?? new GroupError("closed", "the subscription is closed");
+      if (this.#phase === "ended") {
+        this.#onOver();
+        throw this.#failure ?? this.#session.end ?? new GroupError("closed", "the subscription is closed");
+      }
       await this.#changed.wait();
     }
   }
@@ -55,8 +59,11 @@ export class Feed {
   async next(): Promise<IteratorResult<GroupEvent | Gap, undefined>> {
     while (this.#unread.length === 0 && this.#phase !== "ended") await this.#changed.wait();
     const first = this.#unread.shift();
-    if (!first && this.#failure) throw this.#failure;
-    if (!first) return { done: true, value: undefined };
+    if (!first) {
+      this.#onOver();
+      if (this.#failure) throw this.#failure;
+      return { done: true, value: undefined };
+    }
     this.#unreadLength -= first.length;
     this.#taken = Math.max(this.#reach(first.frame) ?? 0, this.#taken ?? 0);
     if (this.#phase === "paused" && this.#unreadLength <= resumeLength) this.#subscribe();
@@ -92,6 +99,7 @@ export class Feed {
     this.#unread = [];
     this.#failure = why;
     this.fail(why);
+    this.#onOver();
   }
 
   /** Ends once what has arrived is read. */
@@ -99,7 +107,6 @@ export class Feed {
     if (this.#phase === "ended") return;
     this.#phase = "ended";
     this.#failure = why;
-    this.#onEnd();
     this.#changed.ring();
   }
 

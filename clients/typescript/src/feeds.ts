@@ -24,14 +24,20 @@ export class Feeds implements Reader {
     if (this.#feeds.has(channel)) {
       throw new GroupError("conflict", `this client is already subscribed to ${channel}; share that subscription, or close it first`);
     }
-    const feed = new Feed(this.#session, channel, this.#inherited.get(channel) ?? options, () => {
+    const feed: Feed = new Feed(this.#session, channel, this.#inherited.get(channel) ?? options, () => {
       forget();
-      this.#feeds.delete(channel);
+      if (this.#feeds.get(channel) === feed) this.#feeds.delete(channel);
     });
     const forget = onAbort(options.signal, (error) => { feed.close(error); });
     this.#feeds.set(channel, feed);
+    try {
+      await feed.begun();
+    } catch (error) {
+      // After any other failure the place still holds, and the next try must start there.
+      if (error instanceof GroupError && error.code === "bad_offset") this.#inherited.delete(channel);
+      throw error;
+    }
     this.#inherited.delete(channel);
-    await feed.begun();
     const subscription: Subscription = {
       head: feed.head ?? 0,
       get incarnation() { return feed.incarnation; },
@@ -47,7 +53,11 @@ export class Feeds implements Reader {
   }
 
   cursors(): State["cursors"] {
-    return [...this.#inherited, ...[...this.#feeds].map(([channel, feed]): [string, Cursor] => [channel, feed.cursor])];
+    const cursors = new Map(this.#inherited);
+    for (const [channel, { cursor }] of this.#feeds) {
+      if (cursor) cursors.set(channel, cursor);
+    }
+    return [...cursors];
   }
 
   reconnected(): void {

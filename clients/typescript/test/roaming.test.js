@@ -59,6 +59,16 @@ describe("on a real group", { concurrency: true, timeout: 240_000 }, () => {
     assert.deepEqual(await (await connect(t, { state })).publish("hops", 61), { offset: 61 });
   });
 
+  test("C2: an agent that moves after its channel was made anew is told so", async (t) => {
+    const [writer, reader] = [await connect(t), await connect(t)];
+    await reader.subscribe("anew");
+    await writer.publish("anew", "old");
+    await writer.deleteChannel("anew");
+    await writer.publish("anew", "new");
+    await reader.ping();
+    await assert.rejects((await connect(t, { state: reader.export() })).subscribe("anew"), { code: "bad_offset" });
+  });
+
   test("of two clients on one session, the older stops for good", async (t) => {
     const state = (await connect(t)).export();
     const older = await connect(t, { state });

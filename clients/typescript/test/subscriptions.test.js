@@ -132,3 +132,44 @@ test("a pattern has its own events and position, beside a channel that it covers
   const resumed = (await stage.socket.take()).map(({ after, after_pos, incarnation }) => [after, after_pos, incarnation]);
   assert.deepEqual(resumed, [[5, undefined, 7], [undefined, 104, 8]]);
 });
+
+for (const code of ["channel_deleted", "bad_offset"]) {
+  test(`C2: a ${code} that the reader has not met is met by its successor`, async (t) => {
+    const { stage, client, news } = await subscribed(t);
+    await stage.socket.say([event(4), event(5)]);
+    await endings[code](stage);
+    await news.next();
+    assert.equal(await failureOf(client.subscribe("news")), "conflict refused");
+    const successor = await stage.connect({ state: client.export() });
+    const failure = failureOf(successor.subscribe("news"));
+    await stage.socket.answer({ op: "subscribe", after: 4, incarnation: 7 }, { code: "bad_offset" });
+    assert.equal(await failure, "bad_offset refused");
+    void successor.subscribe("news", { after: 0 });
+    assert.equal((await stage.socket.expect({ op: "subscribe", after: 0 })).incarnation, undefined);
+  });
+}
+
+test("a subscription whose end the reader has met leaves its name free, and nothing in an export", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  await endings.channel_deleted(stage);
+  await assert.rejects(news.next(), { code: "channel_deleted" });
+  const unanswered = failureOf(client.subscribe("news"));
+  await stage.socket.expect({ op: "subscribe" });
+  void (await stage.connect({ state: client.export() })).subscribe("news", { after: 0 });
+  await stage.socket.expect({ op: "subscribe", after: 0 });
+  assert.equal(await unanswered, "closed refused");
+});
+
+test("C2: an inherited place outlasts a subscribe that is refused or aborted", async (t) => {
+  const { stage, client } = await subscribed(t);
+  const successor = await stage.connect({ state: client.export() });
+  const refused = failureOf(successor.subscribe("news"));
+  await stage.socket.answer({ op: "subscribe", after: 3 }, { code: "limit_exceeded" });
+  assert.equal(await refused, "limit_exceeded refused");
+  const controller = new AbortController();
+  void failureOf(successor.subscribe("news", { signal: controller.signal }));
+  await stage.socket.expect({ op: "subscribe", after: 3 });
+  controller.abort();
+  void (await stage.connect({ state: successor.export() })).subscribe("news");
+  await stage.socket.expect({ op: "subscribe", after: 3, incarnation: 7 });
+});
