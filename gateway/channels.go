@@ -10,13 +10,16 @@ import (
 	"unicode/utf8"
 
 	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 const channelsPath = "/v1/channels/"
 
 // statuses gives the HTTP status of each error code. Any other is a refusal too, and 400.
 var statuses = map[string]int{
-	codeForbidden:       http.StatusForbidden,
+	frame.Forbidden:     http.StatusForbidden,
+	frame.Unauthorized:  http.StatusUnauthorized,
+	frame.RateLimited:   http.StatusTooManyRequests,
 	codeNotFound:        http.StatusNotFound,
 	codeConflict:        http.StatusConflict,
 	codeBadOffset:       http.StatusConflict,
@@ -28,6 +31,12 @@ var statuses = map[string]int{
 }
 
 func refuse(w http.ResponseWriter, e *frame.Error) {
+	switch e.Code {
+	case frame.Unauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case frame.RateLimited:
+		w.Header().Set("Retry-After", "1")
+	}
 	writeError(w, cmp.Or(statuses[e.Code], http.StatusBadRequest), e)
 }
 
@@ -84,9 +93,13 @@ func (d *draft) addText(field, value string) {
 
 // addNumber calls the value by the name under which the client sent it.
 func (d *draft) addNumber(field, name, value string) {
+	least, most := uint64(0), uint64(frame.MaxNumber)
+	if field == "ttl_ms" {
+		least, most = 1, hubwire.MaxDuration
+	}
 	n, err := strconv.ParseUint(value, 10, 64)
-	if err != nil || n > frame.MaxNumber {
-		d.refuse("%s must be a whole number from 0 to %d, not %.64q", name, uint64(frame.MaxNumber), value)
+	if err != nil || n < least || n > most {
+		d.refuse("%s must be a whole number from %d to %d, not %.64q", name, least, most, value)
 	}
 	d.add(field, strconv.AppendUint(nil, n, 10))
 }

@@ -1,9 +1,11 @@
 package gateway
 
 import (
+	"cmp"
 	"iter"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/access"
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
 )
@@ -11,7 +13,6 @@ import (
 var (
 	errStopping   = frame.Errorf(frame.Unavailable, "this gateway is stopping; connect again and resume the session")
 	errCutOff     = frame.Errorf(frame.Unavailable, "this gateway lost its place in the group; connect again and resume the session")
-	errCrowded    = frame.Errorf(frame.LimitExceeded, "this gateway has its limit of %d connections; use another", maxClients)
 	errNoMajority = frame.Errorf(codeNoMajority,
 		"this gateway has not reached a working majority of the replicas for %v; resume on another, or wait here, where requests keep their place", warnAfter)
 )
@@ -36,35 +37,41 @@ type seat struct {
 	turn int // its set in link.clients
 }
 
-// refusal says why the link takes no new client, or is nil.
-func (l *link) refusal() *frame.Error {
+// refusal says why the link takes no new client, or is nil. The agent may be unknown yet.
+func (l *link) refusal(agent []byte) *frame.Error {
 	l.mu.Lock()
 	defer l.unlock()
-	if l.ended == nil && l.open >= maxClients {
-		return errCrowded
-	}
-	return l.ended
+	return cmp.Or(l.ended, l.edge.Refusal(agent))
 }
 
-// attach seats a client, unless the link has ended. The client must call detach, and then running.Done.
-func (l *link) attach(c client, at *seat, open func() *edge.Conn) bool {
-	l.mu.Lock()
-	defer l.unlock()
-	if l.ended != nil {
-		return false
+// agentOf returns nil for no grant.
+func agentOf(grant *access.Grant) []byte {
+	if grant == nil {
+		return nil
 	}
-	l.open++
+	return grant.Agent
+}
+
+// attach seats a client, with the grant from its request, if any, or says why not. Once
+// seated, the client must call detach, and then running.Done.
+func (l *link) attach(c client, at *seat, agent []byte, grant *access.Grant, open func() *edge.Conn) *frame.Error {
+	l.lockAndExpire()
+	defer l.unlock()
+	if refusal := cmp.Or(l.ended, l.edge.Refusal(agent)); refusal != nil {
+		return refusal
+	}
 	l.opened++
 	*at = seat{link: l, conn: open(), turn: l.opened % len(l.clients)}
-	l.clients[at.turn][c] = struct{}{}
+	if l.clients[at.turn][c] = at.conn; grant != nil {
+		l.edge.Admit(at.conn, grant)
+	}
 	l.running.Add(1)
-	return true
+	return nil
 }
 
 func (l *link) detach(c client, at *seat) {
 	l.mu.Lock()
 	defer l.unlock()
-	l.open--
 	delete(l.clients[at.turn], c)
 	l.edge.Close(at.conn)
 }

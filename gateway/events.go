@@ -33,16 +33,7 @@ type eventStream struct {
 
 func (g *Gateway) serveEvents(w http.ResponseWriter, r *http.Request, channel string) {
 	s := &eventStream{w: w, pattern: hubwire.IsPattern([]byte(channel))}
-	var x *exchange
-	var failure *frame.Error
-	if s.request, failure = s.subscription(r, channel); failure == nil {
-		x, failure = g.beginExchange(r.Context(), w, s.request)
-	}
-	if failure == nil {
-		defer x.finish()
-		failure = s.follow(x, r)
-	}
-	switch {
+	switch failure := g.streamEvents(s, r, channel); {
 	case failure == nil:
 	case failure.Code == frame.Unavailable && strings.Contains(r.Header.Get("Accept"), eventStreamType):
 		// A browser gives up for good on any status but 200, and tries again after an empty stream.
@@ -52,6 +43,22 @@ func (g *Gateway) serveEvents(w http.ResponseWriter, r *http.Request, channel st
 	default:
 		refuse(w, failure)
 	}
+}
+
+// streamEvents returns a failure that came before the status was sent.
+func (g *Gateway) streamEvents(s *eventStream, r *http.Request, channel string) *frame.Error {
+	x, failure := g.beginExchange(s.w, r, cmp.Or(bearer(r), r.URL.Query().Get(tokenParameter)))
+	if failure != nil {
+		return failure
+	}
+	defer x.finish()
+	if s.request, failure = s.subscription(r, channel); failure != nil {
+		return failure
+	}
+	if failure = x.submit(s.request); failure != nil {
+		return failure
+	}
+	return s.follow(x, r)
 }
 
 func (s *eventStream) subscription(r *http.Request, channel string) (*frame.Request, *frame.Error) {
@@ -71,9 +78,9 @@ func (s *eventStream) subscription(r *http.Request, channel string) (*frame.Requ
 	return d.parse()
 }
 
-// follow streams until either side ends. It returns a failure that came before the status was sent.
+// follow streams until either side ends.
 func (s *eventStream) follow(x *exchange, r *http.Request) *frame.Error {
-	_ = x.response.SetReadDeadline(time.Time{}) // A server's ReadTimeout would end the stream.
+	x.setDeadline(x.response.SetReadDeadline, time.Time{}) // A server's ReadTimeout would end the stream.
 	for !s.over {
 		out, due, more := x.next(r.Context())
 		if !more {
@@ -84,7 +91,7 @@ func (s *eventStream) follow(x *exchange, r *http.Request) *frame.Error {
 		failure := s.add(out, due)
 		if len(s.text) > 0 {
 			// The next frames are pulled only after this write, which is what bounds a slow reader.
-			x.setWriteDeadline(time.Now().Add(maxReadingTime), false)
+			x.setDeadline(x.response.SetWriteDeadline, time.Now().Add(maxReadingTime))
 			_, err := s.w.Write(s.text)
 			s.over = s.over || cmp.Or(err, x.response.Flush()) != nil
 		}

@@ -163,10 +163,10 @@ func (f *front) dial(header http.Header) (*websocket.Conn, *http.Response, error
 }
 
 type message struct {
-	Op, Code, Session string
-	ID, Offset        uint64
-	Data              json.RawMessage
-	Data64            []byte
+	Op, Code, Session, Sender string
+	ID, Offset                uint64
+	Data                      json.RawMessage
+	Data64                    []byte
 }
 
 func (m message) String() string {

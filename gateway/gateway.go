@@ -8,6 +8,7 @@ package gateway
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -16,6 +17,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/edge"
+	"github.com/groupserver/groupserver/internal/secret"
+	"github.com/groupserver/groupserver/internal/token"
 	"github.com/groupserver/groupserver/internal/udplink"
 )
 
@@ -39,6 +43,12 @@ type Gateway struct {
 	udp     *udplink.Listener // nil without UDP
 	hearing sync.WaitGroup    // counts its reader
 
+	born    time.Time // the zero of the edge's clock
+	limits  edge.Config
+	intakes *intakes
+	keys    *secret.Keyring // nil without a secret
+	tokens  *token.Verifier // nil if clients need none
+
 	link     atomic.Pointer[link] // nil between identities, and after Close
 	stop     context.CancelFunc
 	running  sync.WaitGroup
@@ -50,25 +60,42 @@ func start(config Config, dial func() (group, error)) (*Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default())}
-	if config.ListenUDP != "" {
-		if g.udp, err = listenUDP(config); err != nil {
-			return nil, err
-		}
+	if min(config.RequestsPerSecond, config.MaxConnections, config.MaxConnectionsPerAgent) < 0 {
+		return nil, errors.New("--rate-limit, --max-connections and --max-agent-connections must not be negative; 0 selects the default")
 	}
-	first, err := dial()
+	g := &Gateway{
+		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default()), born: time.Now(), intakes: newIntakes(),
+		limits: edge.Config{RequestsPerSecond: config.RequestsPerSecond, MaxConnections: config.MaxConnections, MaxAgentConnections: config.MaxConnectionsPerAgent},
+	}
+	first, err := g.open(config)
 	if err != nil {
 		g.closeUDP()
-		return nil, fmt.Errorf("reach the group: %w", err)
+		g.closeKeys()
+		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	g.stop, g.routes = stop, g.newRoutes()
-	g.link.Store(newLink(first, &g.running))
+	g.link.Store(g.newLink(first))
 	g.running.Go(func() { g.run(ctx) })
 	if g.udp != nil {
 		g.hearing.Go(g.serveUDP)
 	}
 	return g, nil
+}
+
+func (g *Gateway) open(config Config) (first group, err error) {
+	if err = g.openKeys(config); err != nil {
+		return nil, err
+	}
+	if config.ListenUDP != "" {
+		if g.udp, err = listenUDP(config); err != nil {
+			return nil, err
+		}
+	}
+	if first, err = g.dial(); err != nil {
+		return nil, fmt.Errorf("reach the group: %w", err)
+	}
+	return first, nil
 }
 
 // ServeHTTP serves the routes that docs/http.md lists.
@@ -87,6 +114,7 @@ func (g *Gateway) Close() error {
 	g.stop()
 	g.running.Wait()
 	g.closeUDP() // Only now, since the last frames to agents need it.
+	g.closeKeys()
 	return g.closeErr
 }
 
@@ -111,7 +139,7 @@ func (g *Gateway) redial(ctx context.Context) *link {
 	for {
 		next, err := g.dial()
 		if err == nil {
-			l := newLink(next, &g.running)
+			l := g.newLink(next)
 			g.link.Store(l)
 			return l
 		}

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -21,12 +22,28 @@ type Config struct {
 	ListenUDP string
 	// Interface names the network interface for a multicast ListenUDP.
 	Interface string
-	// Logger is told when the gateway loses its place in the group. Nil selects slog's default.
+
+	// SecretFile holds the group's secret, and is read again when it changes. Empty selects
+	// Group.SecretFile. With a secret or a JWKS, every client needs a token.
+	SecretFile string
+	// JWKS is a file or a URL with the keys of an identity provider. Its tokens are
+	// accepted if they name Issuer and Audience, which are then required.
+	JWKS, Issuer, Audience string
+
+	// RequestsPerSecond is what one agent may send to this gateway. Zero sets no limit.
+	RequestsPerSecond int
+	// MaxConnections and MaxConnectionsPerAgent count sockets, streams of events and POSTs
+	// under way. Zero selects the default that docs/limits.md gives.
+	MaxConnections, MaxConnectionsPerAgent int
+
+	// Logger is told when the gateway loses its place in the group, or cannot read keys. Nil selects slog's default.
 	Logger *slog.Logger
 }
 
 // New returns a Gateway at once, and registers it with the group in the background.
 func New(config Config) (*Gateway, error) {
+	config.SecretFile = cmp.Or(config.SecretFile, config.Group.SecretFile)
+	config.Group.SecretFile = cmp.Or(config.Group.SecretFile, config.SecretFile)
 	return start(config, func() (group, error) {
 		client, err := grep.DialStream(config.Group)
 		return grepGroup{client}, err

@@ -1,10 +1,12 @@
 package gateway
 
-import "time"
+import (
+	"time"
+
+	"github.com/groupserver/groupserver/internal/frame"
+)
 
 const (
-	// maxClients bounds the open connections and requests of all kinds. One more is refused with 503.
-	maxClients = 1 << 20
 	// maxMemberBody bounds the body of a roster change. More is refused with 400.
 	maxMemberBody = 4 << 10
 	// memberTimeout is how long a roster change may take before its caller is told timeout.
@@ -41,11 +43,34 @@ const (
 	// idleReadBuffer is all the buffer that an idle socket has. A busy one borrows busyReadBuffer.
 	idleReadBuffer = 1 << 10
 	busyReadBuffer = 64 << 10
-	// At maxBatchRequests or maxBatchBytes a reader hands over what it has parsed.
-	maxBatchRequests = 256
-	maxBatchBytes    = 64 << 10
+	// maxBusyReaders bounds the borrowed buffers. Further sockets make do with their own.
+	maxBusyReaders = 256
+	// At maxBatchBytes a reader hands over what it has parsed.
+	maxBatchBytes = 64 << 10
+	// smallFrame is the most that is read without a quota, and so the most from a socket that has shown no token.
+	smallFrame = 16 << 10
+	// sharesPerQuota is how many agents it takes to use up a quota.
+	sharesPerQuota = 4
+	// A socket is closed if a larger frame does not gain minFrameProgress bytes in frameTimeout.
+	frameTimeout     = time.Minute
+	minFrameProgress = 64 << 10
+	// tlsPiece is what a peer on TLS must take in the time of maxWriteAttempts.
+	tlsPiece = 16 << 10
 	// maxUnsent bounds what a WebSocket's system buffer holds besides the bytes on their way. At it the writer waits.
 	maxUnsent = 128 << 10
 	// maxArray is where an array for a batching client ends. A single run of frames may exceed it.
 	maxArray = 128 << 10
 )
+
+// intakeSizes bounds the memory of frames and bodies beyond smallFrame at 64 MiB. When all of a size are
+// out, a socket is not read until one is free, and a POST is refused after the time for an answer.
+var intakeSizes = [...]struct {
+	bytes    int
+	count    int64
+	requests int // in a batch
+}{
+	{bytes: smallFrame, requests: 32},
+	{bytes: 128 << 10, count: 128, requests: 256},
+	{bytes: 1536 << 10, count: 24, requests: 256}, // It admits frame.MaxData as base64.
+	{bytes: frame.MaxFrame, count: 4, requests: 256},
+}

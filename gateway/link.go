@@ -12,31 +12,40 @@ import (
 
 // link is one identity in the group, with the edge and the clients that depend on it.
 type link struct {
-	group   group
-	born    time.Time
-	running *sync.WaitGroup // the Gateway's; counts readers and writers
-	unsent  chan struct{}   // signals that the edge has requests
+	*Gateway // its running counts readers and writers too
+
+	group  group
+	unsent chan struct{} // signals that the edge has requests
 
 	mu   sync.Mutex // held for a batch at a time, and never across I/O; release it with unlock
 	edge *edge.Edge
 	// clients has a set for each tick of a round of pings, which spreads them out.
-	clients        [pingEvery / tickEvery]map[client]struct{}
-	open, opened   int
+	clients        [pingEvery / tickEvery]map[client]*edge.Conn
+	opened         int
 	ended          *frame.Error
 	answered       bool // the group has sent something
 	ticksToWarning int  // zero before the group first serves, and after a warning
 }
 
-func newLink(g group, running *sync.WaitGroup) *link {
-	l := &link{group: g, born: time.Now(), running: running, unsent: make(chan struct{}, 1)}
-	l.edge = edge.New(edge.Config{Random: func(b []byte) { _, _ = rand.Read(b) }}) // It never fails.
+func (g *Gateway) newLink(to group) *link {
+	config := g.limits
+	config.Guarded = g.tokens != nil
+	config.Random = func(b []byte) { _, _ = rand.Read(b) } // It never fails.
+	l := &link{Gateway: g, group: to, edge: edge.New(config), unsent: make(chan struct{}, 1)}
 	for i := range l.clients {
-		l.clients[i] = map[client]struct{}{}
+		l.clients[i] = map[client]*edge.Conn{}
 	}
 	return l
 }
 
 func (l *link) now() time.Duration { return time.Since(l.born) }
+
+// lockAndExpire takes mu for a step that must not serve a token past its time.
+func (l *link) lockAndExpire() {
+	if l.mu.Lock(); l.tokens != nil {
+		l.edge.Expire(l.now())
+	}
+}
 
 // unlock starts whatever the edge has made ready, and releases mu.
 func (l *link) unlock() {
@@ -105,7 +114,7 @@ func (l *link) receive(ctx context.Context) error {
 }
 
 func (l *link) deliver(messages [][]byte) error {
-	l.mu.Lock()
+	l.lockAndExpire()
 	defer l.unlock()
 	if !l.answered { // The group may be gone again before the first tick.
 		l.answered = true
@@ -136,6 +145,17 @@ func (l *link) keepTime(ctx context.Context) {
 		for c := range l.clients[turn] {
 			c.checkPulse(now)
 		}
+		l.checkSigners(l.clients[turn])
 		l.unlock()
+	}
+}
+
+// checkSigners ends what a withdrawn key has signed, or a leaked key would go on serving whoever stayed connected.
+func (l *link) checkSigners(clients map[client]*edge.Conn) {
+	if l.tokens != nil && len(clients) > 0 {
+		signers := l.tokens.Signers()
+		for _, conn := range clients {
+			l.edge.CheckSigner(conn, signers)
+		}
 	}
 }

@@ -26,7 +26,7 @@ func sameOriginOnly(next http.HandlerFunc) http.HandlerFunc {
 	protection := http.NewCrossOriginProtection()
 	return func(w http.ResponseWriter, r *http.Request) {
 		if protection.Check(r) != nil {
-			writeError(w, http.StatusForbidden, frame.Errorf(codeForbidden, "another site's page may not change the roster; use the command groupserver member"))
+			writeError(w, http.StatusForbidden, frame.Errorf(frame.Forbidden, "another site's page may not change the roster; use the command groupserver member"))
 			return
 		}
 		next(w, r)

@@ -54,7 +54,7 @@ func (o origins) check(r *http.Request) *frame.Error {
 			return nil
 		}
 	}
-	return frame.Errorf(codeForbidden, "pages from %.100q may not connect here; if they should, start the gateway with --allow-origin and that origin", sent)
+	return frame.Errorf(frame.Forbidden, "pages from %.100q may not connect here; if they should, start the gateway with --allow-origin and that origin", sent)
 }
 
 // admit is check, and also lets a page that passes read the response.

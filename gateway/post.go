@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"mime"
 	"net/http"
 
 	"github.com/groupserver/groupserver/internal/frame"
@@ -22,24 +23,39 @@ func (g *Gateway) servePublish(w http.ResponseWriter, r *http.Request, channel s
 }
 
 func (g *Gateway) publish(w http.ResponseWriter, r *http.Request, channel string) (offset uint64, failure *frame.Error) {
-	request, failure := publishRequest(w, r, channel)
-	if failure != nil {
-		return 0, failure
-	}
-	x, failure := g.beginExchange(r.Context(), w, request)
+	x, failure := g.beginExchange(w, r, bearer(r))
 	if failure != nil {
 		return 0, failure
 	}
 	defer x.finish()
+	if failure = x.submitBody(r, channel); failure != nil {
+		return 0, failure
+	}
 	answer := x.answer(r.Context())
-	if answer.Op == "" || answer.Code == frame.Timeout || answer.Code == frame.Unavailable {
+	// An error without an id has ended the connection, and says nothing of the event.
+	if answer.Op == "" || answer.Code == frame.Timeout || answer.ID == 0 && x.passed {
 		return 0, errUnconfirmed
 	}
 	return answer.Offset, answer.failure()
 }
 
-func publishRequest(w http.ResponseWriter, r *http.Request, channel string) (*frame.Request, *frame.Error) {
-	data, binary, refusal := readData(w, r)
+// submitBody holds the body's memory until the edge has it.
+func (x *exchange) submitBody(r *http.Request, channel string) *frame.Error {
+	in, refusal := x.readBody(r)
+	if refusal != nil {
+		return refusal
+	}
+	defer x.link.intakes.giveBack(in)
+	request, refusal := publishRequest(r, channel, in.text)
+	if refusal != nil {
+		return refusal
+	}
+	return x.submit(request)
+}
+
+func publishRequest(r *http.Request, channel string, body []byte) (*frame.Request, *frame.Error) {
+	kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	data, binary, refusal := dataOf(body, kind)
 	if refusal != nil {
 		return nil, refusal
 	}

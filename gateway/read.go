@@ -1,10 +1,9 @@
 package gateway
 
 import (
-	"errors"
+	"context"
 	"io"
-	"slices"
-	"sync"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/frame"
 )
@@ -13,16 +12,23 @@ var (
 	errBinaryFrame = frame.Errorf(frame.BadRequest, "binary frames are not accepted; send JSON in a text frame, with binary data as data64")
 	errFrameSize   = frame.Errorf(frame.TooLarge,
 		"the frame has over %d bytes, so the connection closes; keep data to %d bytes, and split long arrays", frame.MaxFrame, frame.MaxData)
+	errStrangerFrame = frame.Errorf(frame.TooLarge,
+		"before a valid token, a frame may have %d bytes, so the connection closes; send hello with the token first, in a frame of its own", smallFrame)
+	errSlowFrame = frame.Errorf(frame.LimitExceeded,
+		"a large frame must arrive at %d bytes in %v or faster, so the connection closes; resume, and send smaller ones", minFrameProgress, frameTimeout)
 )
 
-// intake is a reader's memory. It is borrowed while frames are arriving.
-type intake struct {
-	parser frame.Parser
-	text   []byte          // frames, one after another
-	batch  []frame.Request // parsed from text, and not yet submitted
-}
+// reader is the state that only a socket's reading goroutine touches.
+type reader struct {
+	intake  *intake // nil while it is idle
+	agent   string  // empty until it has seen a valid token
+	inFrame bool
+	busy    bool // it filled its last intake
+	over    bool // the edge takes no more, so frames are passed over
 
-var intakes = sync.Pool{New: func() any { return new(intake) }}
+	stall    *time.Timer // runs while the rest of a large frame is awaited
+	progress int         // how much had come when it was started
+}
 
 // read parses frames until the connection ends, and then closes it.
 func (s *socket) read() {
@@ -30,7 +36,7 @@ func (s *socket) read() {
 	for err == nil {
 		err = s.readFrame()
 	}
-	s.submit()
+	s.handOver()
 	s.link.detach(s, &s.seat)
 	s.close()
 	s.link.running.Done()
@@ -38,111 +44,115 @@ func (s *socket) read() {
 
 func (s *socket) readFrame() error {
 	body, isText, err := s.next()
-	if err != nil {
+	if err != nil || s.over {
 		return err
 	}
 	if s.intake == nil {
-		s.intake, _ = intakes.Get().(*intake)
+		s.intake = s.link.intakes.borrow(s.agent, s.busy && !s.isStranger())
 	}
-	in := s.intake
-	s.inFrame = true
-	text, err := in.take(body)
-	s.inFrame = false
+	limit, tooLarge := frame.MaxFrame, errFrameSize
+	if s.isStranger() {
+		limit, tooLarge = smallFrame, errStrangerFrame
+	}
+	text, err := s.take(body, limit)
 	switch {
-	case err != nil:
-		return err
-	case len(text) > frame.MaxFrame:
-		s.refuseOversized(text)
+	case err != nil || s.over:
+	case len(text) > limit:
+		s.refuseOversized(text[:limit], tooLarge)
 	case !isText:
-		in.batch = append(in.batch, frame.Request{Refusal: errBinaryFrame})
+		s.intake.batch = append(s.intake.batch, frame.Request{Refusal: errBinaryFrame})
 	default:
 		s.parse(text)
 	}
-	if len(in.text) >= maxBatchBytes || len(in.batch) >= maxBatchRequests {
-		s.beforeRead()
+	if s.busy = s.intake.isDue(); s.busy || s.over {
+		s.handOver()
 	}
-	return nil
+	return err
 }
 
+func (s *socket) isStranger() bool { return s.link.tokens != nil && s.agent == "" }
+
 // take reads a frame, or enough of it to show that it is too large.
-func (in *intake) take(body io.Reader) ([]byte, error) {
-	start := len(in.text)
-	for limit := start + frame.MaxFrame + 1; len(in.text) < limit; {
-		if len(in.text) == cap(in.text) {
-			in.text = slices.Grow(in.text, min(max(len(in.text), idleReadBuffer), limit-len(in.text)))
+func (s *socket) take(body io.Reader, limit int) ([]byte, error) {
+	for start := len(s.intake.text); !s.over; start = 0 {
+		s.inFrame = true
+		whole, err := s.intake.fill(body)
+		if s.inFrame = false; s.stall != nil {
+			s.stall.Stop()
+			s.stall = nil
 		}
-		n, err := body.Read(in.text[len(in.text):min(cap(in.text), limit)])
-		in.text = in.text[:len(in.text)+n]
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, err
+		if text := s.intake.text[start:]; whole || err != nil || len(text) > limit {
+			return text, err
+		}
+		s.submit()
+		if s.intake.keepFrom(start); start == 0 {
+			s.wait(s.enlarge)
 		}
 	}
-	return in.text[start:], nil
+	return nil, nil
+}
+
+func (s *socket) enlarge(ctx context.Context) {
+	if larger := s.link.intakes.enlarge(ctx, s.intake, s.agent); larger != nil {
+		s.intake = larger
+	} else {
+		s.over = true
+	}
 }
 
 func (s *socket) parse(text []byte) {
 	in := s.intake
 	in.parser.Start(text)
-	for r := new(frame.Request); in.parser.Next(r); {
-		if in.batch = append(in.batch, *r); len(in.batch) >= maxBatchRequests {
+	for r := new(frame.Request); !s.over && in.parser.Next(r); {
+		if len(r.Token) > 0 && r.Refusal == nil && s.link.tokens != nil {
+			s.verify(r)
+		}
+		if in.batch = append(in.batch, *r); in.hasFullBatch() {
 			s.submit()
 		}
 	}
 }
 
+// verify runs here, since a signature takes too long to check under the link's lock.
+func (s *socket) verify(r *frame.Request) {
+	s.submit()
+	s.wait(func(ctx context.Context) { r.Grant, r.Refusal = s.link.verify(ctx, string(r.Token)) })
+	if r.Grant != nil && s.agent == "" {
+		s.agent = string(r.Grant.Agent)
+	}
+}
+
 // refuseOversized answers with the frame's first id, if its beginning has one, and
 // closes: the frame may hold more ids, which nothing would ever answer.
-func (s *socket) refuseOversized(beginning []byte) {
+func (s *socket) refuseOversized(beginning []byte, refusal *frame.Error) {
 	in := s.intake
 	var first frame.Request
-	in.parser.Start(beginning[:frame.MaxFrame])
+	in.parser.Start(beginning)
 	in.parser.Next(&first)
-	in.batch = append(in.batch, frame.Request{ID: first.ID, Refusal: errFrameSize})
+	in.batch = append(in.batch, frame.Request{ID: first.ID, Refusal: refusal})
 	s.submit()
+	s.over = true
 	s.link.mu.Lock()
 	defer s.link.unlock()
 	s.link.edge.Finish(s.conn, frame.TooLarge)
 }
 
-// beforeRead hands over the batch before the reader may block, and between frames
-// gives back its memory.
+// beforeRead hands over the batch before the reader may block.
 func (s *socket) beforeRead() {
-	s.submit()
-	if in := s.intake; in != nil && !s.inFrame {
-		in.text = in.text[:0]
-		in.parser.Recycle()
-		intakes.Put(in)
-		s.intake = nil
+	if !s.inFrame {
+		s.handOver()
+	} else if s.submit(); s.intake.size > 0 {
+		s.watchProgress()
 	}
 }
 
-// submit gives the batch to the edge, and waits whenever that has no room.
-func (s *socket) submit() {
-	if s.intake == nil {
-		return
+// watchProgress keeps a frame that never ends from holding memory that others need.
+func (s *socket) watchProgress() {
+	switch arrived := len(s.intake.text); {
+	case s.stall == nil:
+		s.stall, s.progress = time.AfterFunc(frameTimeout, func() { s.dismiss(errSlowFrame) }), arrived
+	case arrived >= s.progress+minFrameProgress:
+		s.stall.Reset(frameTimeout)
+		s.progress = arrived
 	}
-	for rest := s.intake.batch; len(rest) > 0; {
-		var room <-chan struct{}
-		if rest, room = s.offer(rest); room != nil {
-			<-room
-		}
-	}
-	s.intake.batch = s.intake.batch[:0]
-}
-
-// offer returns the requests that found no room, and a channel that is closed when there is some.
-func (s *socket) offer(batch []frame.Request) ([]frame.Request, <-chan struct{}) {
-	l := s.link
-	l.mu.Lock()
-	defer l.unlock()
-	now := l.now()
-	for i := range batch {
-		if !l.edge.Submit(now, s.conn, &batch[i]) {
-			s.room = make(chan struct{})
-			return batch[i:], s.room
-		}
-	}
-	return nil, nil
 }

@@ -10,7 +10,6 @@ import (
 // The codes that the gateway needs besides those of package frame.
 const (
 	codeNoMajority = "no_majority"
-	codeForbidden  = "forbidden"
 	codeNotFound   = "not_found"
 	codeConflict   = "conflict"
 	codeBadOffset  = "bad_offset"
@@ -63,9 +62,9 @@ func (g *Gateway) newRoutes() *http.ServeMux {
 	route(http.MethodGet, "/v1/ws", g.serveSocket)
 	route(http.MethodGet, "/healthz", func(w http.ResponseWriter, _ *http.Request) { writeOK(w) })
 	route(http.MethodGet, "/readyz", g.serveReady)
-	route(http.MethodGet, "/v1/status", g.serveStatus)
-	route(http.MethodPost, "/v1/members", sameOriginOnly(g.serveAddMember))
-	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.serveRemoveMember))
+	route(http.MethodGet, "/v1/status", g.adminOnly(g.serveStatus))
+	route(http.MethodPost, "/v1/members", sameOriginOnly(g.adminOnly(g.serveAddMember)))
+	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.adminOnly(g.serveRemoveMember)))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusNotFound, frame.Errorf(codeNotFound,
 			"there is no route %.100q; the WebSocket is at /v1/ws, channels at /v1/channels/NAME, and the group's state at /v1/status", r.URL.Path))
@@ -82,10 +81,10 @@ func (g *Gateway) linkFor(w http.ResponseWriter) *link {
 	return l
 }
 
-// linkWithRoom returns the current link, or why it takes no new client.
-func (g *Gateway) linkWithRoom() (*link, *frame.Error) {
+// linkWithRoom returns the current link, or why it takes no new client. The agent may be unknown yet.
+func (g *Gateway) linkWithRoom(agent []byte) (*link, *frame.Error) {
 	if l := g.link.Load(); l != nil {
-		return l, l.refusal()
+		return l, l.refusal(agent)
 	}
 	return nil, errNoLink
 }

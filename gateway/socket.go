@@ -1,9 +1,11 @@
 package gateway
 
 import (
+	"context"
 	"io"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/access"
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
 )
@@ -30,23 +32,22 @@ type carrier interface {
 type socket struct {
 	seat
 	carrier
-
-	// The reader's own.
-	intake  *intake // nil while it is idle
-	inFrame bool
+	reader
 
 	// Guarded by link.mu.
-	room    chan struct{} // not nil while the reader waits for the edge to have room
-	writing bool
-	nudged  bool // the carrier has a frame of its own to write
-	warned  bool // noMajorityFrame waits for the writer
+	room      chan struct{}      // not nil while the reader waits for the edge to have room
+	interrupt context.CancelFunc // not nil while it waits for anything else but its peer
+	writing   bool
+	nudged    bool // the carrier has a frame of its own to write
+	warned    bool // noMajorityFrame waits for the writer
 }
 
 var noMajorityFrame = frame.AppendError(nil, frame.Number{}, errNoMajority)
 
-// start serves the socket, or closes it if the link has ended.
-func (s *socket) start(l *link) {
-	if l.attach(s, &s.seat, func() *edge.Conn { return l.edge.Open(s) }) {
+// start serves the socket, or closes it if the link has ended or filled up meanwhile. The grant may be nil.
+func (s *socket) start(l *link, grant *access.Grant) {
+	s.agent = string(agentOf(grant))
+	if l.attach(s, &s.seat, agentOf(grant), grant, func() *edge.Conn { return l.edge.Open(s) }) == nil {
 		go s.read()
 	} else {
 		s.close()
@@ -57,6 +58,9 @@ func (s *socket) wake() {
 	if s.room != nil && s.link.edge.HasRoom(s.conn) {
 		close(s.room)
 		s.room = nil
+	}
+	if s.interruptIfClosed(); s.conn.Unwelcome() {
+		s.endIn(closeGrace)
 	}
 	if s.conn.HasOutput() {
 		s.startWriter()
@@ -80,6 +84,15 @@ func (s *socket) end(grace time.Duration) {
 	s.link.mu.Lock()
 	defer s.link.unlock()
 	s.link.edge.Close(s.conn)
+	s.interruptIfClosed()
+}
+
+// dismiss closes the socket with a last frame, whether or not the peer takes it.
+func (s *socket) dismiss(reason *frame.Error) {
+	s.link.mu.Lock()
+	defer s.link.unlock()
+	s.endIn(closeGrace)
+	s.link.edge.Abort(s.conn, reason)
 }
 
 // startWriter makes sure that a writer is running. The caller holds link.mu.
@@ -116,7 +129,7 @@ func (s *socket) writeAll() {
 }
 
 func (s *socket) pull() (out *edge.Output, warned, more bool) {
-	s.link.mu.Lock()
+	s.link.lockAndExpire()
 	defer s.link.unlock()
 	out, warned = s.link.edge.Pull(s.conn), s.warned
 	s.writing = out != nil || warned || s.nudged

@@ -1,15 +1,27 @@
 package gateway
 
 import (
+	"crypto/tls"
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 )
 
-var readBuffers = sync.Pool{New: func() any { return new([busyReadBuffer]byte) }}
+var (
+	readBuffers = sync.Pool{New: func() any { return new([busyReadBuffer]byte) }}
+	busyReaders atomic.Int32 // how many of them are out
+)
+
+func withoutTLS(conn net.Conn) net.Conn {
+	if secure, ok := conn.(*tls.Conn); ok {
+		return secure.NetConn()
+	}
+	return conn
+}
 
 // stream is the connection under a WebSocket. It reads ahead while the peer is
 // busy, and keeps writing for as long as the peer keeps taking bytes.
@@ -33,22 +45,38 @@ type stream struct {
 func (s *stream) Read(p []byte) (int, error) {
 	if len(s.unread) == 0 {
 		s.beforeRead()
-		if len(p) >= busyReadBuffer || len(p) <= idleReadBuffer && !s.busy {
+		if len(p) >= busyReadBuffer || len(p) <= idleReadBuffer && !s.busy || !s.borrowBuffer() {
 			return s.readConn(p)
 		}
-		s.buffer, _ = readBuffers.Get().(*[busyReadBuffer]byte)
 		n, err := s.readConn(s.buffer[:])
 		if n == 0 {
+			s.returnBuffer()
 			return 0, err
 		}
 		s.unread = s.buffer[:n] // An error comes again with the next read.
 	}
 	n := copy(p, s.unread)
 	if s.unread = s.unread[n:]; len(s.unread) == 0 {
-		readBuffers.Put(s.buffer)
-		s.buffer, s.unread = nil, nil
+		s.returnBuffer()
 	}
 	return n, nil
+}
+
+func (s *stream) borrowBuffer() bool {
+	if busyReaders.Add(1) > maxBusyReaders {
+		busyReaders.Add(-1)
+		return false
+	}
+	s.buffer, _ = readBuffers.Get().(*[busyReadBuffer]byte)
+	return true
+}
+
+func (s *stream) returnBuffer() {
+	if s.buffer != nil {
+		readBuffers.Put(s.buffer)
+		busyReaders.Add(-1)
+		s.buffer, s.unread = nil, nil
+	}
 }
 
 func (s *stream) readConn(p []byte) (int, error) {
@@ -64,8 +92,11 @@ func (s *stream) Write(p []byte) (int, error) {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	s.written.Add(int64(len(p)))
+	if _, secure := s.Conn.(*tls.Conn); secure {
+		return s.writeInPieces(p)
+	}
 	for done, fruitless := 0, 0; ; {
-		last := s.beginAttempt()
+		last := s.beginAttempt(writeAttempt)
 		n, err := s.Conn.Write(p[done:])
 		done += n
 		if fruitless++; n > 0 {
@@ -77,12 +108,24 @@ func (s *stream) Write(p []byte) (int, error) {
 	}
 }
 
+// writeInPieces is for TLS, where a write that has timed out cannot be taken up again.
+func (s *stream) writeInPieces(p []byte) (done int, err error) {
+	for piece := range slices.Chunk(p, tlsPiece) {
+		s.beginAttempt(writeAttempt * maxWriteAttempts)
+		n, err := s.Conn.Write(piece)
+		if done += n; err != nil {
+			return done, err
+		}
+	}
+	return done, nil
+}
+
 // beginAttempt sets a write's deadline, and reports whether endIn has set it for good.
-func (s *stream) beginAttempt() (last bool) {
+func (s *stream) beginAttempt(patience time.Duration) (last bool) {
 	s.deadlineMu.Lock()
 	defer s.deadlineMu.Unlock()
 	if s.end.IsZero() {
-		_ = s.Conn.SetWriteDeadline(time.Now().Add(writeAttempt)) // The write reports a closed connection.
+		_ = s.Conn.SetWriteDeadline(time.Now().Add(patience)) // The write reports a closed connection.
 	}
 	return !s.end.IsZero()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"testing"
@@ -34,7 +35,12 @@ func (p pipes) Accept() (net.Conn, error) {
 
 // serveInMemory starts a gateway, and returns a way to connect to it.
 func serveInMemory(t *testing.T, dial func() (group, error)) func(_, _ string) (net.Conn, error) {
-	g, err := start(Config{}, dial)
+	return serveInMemoryWith(t, Config{}, dial)
+}
+
+func serveInMemoryWith(t *testing.T, config Config, dial func() (group, error)) func(_, _ string) (net.Conn, error) {
+	config.Logger = slog.New(slog.DiscardHandler)
+	g, err := start(config, dial)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -45,14 +45,14 @@ func (g *Gateway) closeUDP() {
 
 func (g *Gateway) serveUDP() {
 	ready := func() bool {
-		l, refusal := g.linkWithRoom()
+		l, refusal := g.linkWithRoom(nil)
 		return refusal == nil && l.group.status().Serving
 	}
 	g.udp.Serve(ready, func(conn *udplink.Conn) {
 		s := new(socket)
 		s.carrier = &udpSocket{socket: s, conn: conn}
 		if l := g.link.Load(); l != nil {
-			s.start(l)
+			s.start(l, nil)
 		} else {
 			s.close()
 		}

@@ -3,8 +3,8 @@
 package gateway
 
 import (
-	"crypto/tls"
 	"net"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,10 +12,7 @@ import (
 // limitUnsent keeps a slow reader's backlog out of the system's buffer, which would grow
 // to megabytes. What waits in the edge costs a cursor, and can be overtaken by terminated.
 func limitUnsent(conn net.Conn) {
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
-	}
-	tcp, ok := conn.(*net.TCPConn)
+	tcp, ok := withoutTLS(conn).(syscall.Conn)
 	if !ok {
 		return
 	}

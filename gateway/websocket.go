@@ -13,6 +13,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/groupserver/groupserver/internal/access"
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
@@ -44,7 +45,15 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusForbidden, refusal)
 		return
 	}
-	l, refusal := g.linkWithRoom()
+	var grant *access.Grant
+	var refusal *frame.Error
+	if text := bearer(r); text != "" { // Otherwise it may come in hello.
+		if grant, refusal = g.authenticate(r.Context(), text); refusal != nil {
+			refuse(w, refusal)
+			return
+		}
+	}
+	l, refusal := g.linkWithRoom(agentOf(grant))
 	if refusal != nil {
 		writeError(w, http.StatusServiceUnavailable, refusal)
 		return
@@ -58,7 +67,7 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 	}
 	c.ws.SetPingHandler(c.onPing)
 	c.ws.SetCloseHandler(c.onClose)
-	s.start(l)
+	s.start(l, grant)
 }
 
 // hijacker puts a stream between the WebSocket and the network.
@@ -97,7 +106,7 @@ func (c *webSocket) onClose(code int, _ string) error {
 
 // checkPulse pings the peer, or drops it if it is dead.
 func (c *webSocket) checkPulse(now time.Duration) {
-	heard := c.stream.heard.Swap(false) || c.socket.room != nil // A reader that waits cannot hear.
+	heard := c.stream.heard.Swap(false) || c.socket.room != nil || c.socket.interrupt != nil // A reader that waits cannot hear.
 	if !c.pulse.alive(now, heard, c.stream.written.Swap(0)) {
 		c.endIn(0)
 		return
@@ -156,4 +165,8 @@ func closeCode(cause string) int {
 
 func (c *webSocket) endIn(grace time.Duration) { c.stream.endIn(grace) }
 
-func (c *webSocket) close() { _ = c.ws.Close() }
+// close sends no TLS alert, for which a peer that has stopped reading would make it wait.
+func (c *webSocket) close() {
+	_ = withoutTLS(c.stream.Conn).Close()
+	c.stream.returnBuffer()
+}

@@ -47,7 +47,7 @@ func (e *Edge) onOutcome(m *hubwire.Message) {
 		case m.Code != hubwire.OK:
 			e.sayError(c, k.id, errorIn(m))
 		case k.id.Set:
-			e.say(c, func(b []byte) []byte { return frame.AppendFields(b, k.id.Value, m.Fields) })
+			e.sayFields(c, frame.Call, k.id, m.Fields)
 		}
 		return true
 	})
@@ -58,7 +58,7 @@ func (e *Edge) onOutcome(m *hubwire.Message) {
 func (e *Edge) watchCalls(now time.Duration, c *Conn) {
 	if !e.probe.underWay && now-max(e.probe.sentAt, c.calls[0].since) >= probeInterval {
 		e.probe = probe{underWay: true, sentAt: now}
-		e.send(&hubwire.Request{Op: hubwire.OpPing, Conn: probeConn, Sessionless: true, Agent: []byte(anonymous)})
+		e.send(&hubwire.Request{Op: hubwire.OpPing, Conn: probeConn, Sessionless: true, Agent: []byte(Anonymous)})
 	}
 	away := e.probe.underWay && now-e.probe.sentAt >= AnswerTimeout
 	c.calls = slices.DeleteFunc(c.calls, func(k call) bool {

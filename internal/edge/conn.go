@@ -1,10 +1,12 @@
 package edge
 
 import (
+	"container/list"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/access"
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
@@ -22,6 +24,13 @@ type Conn struct {
 	denial        *frame.Error // the answer to every request while there is no session
 	batch         bool
 
+	stranger   *stranger     // while a guarded edge waits for its token
+	grant      *access.Grant // from then on
+	expiryRank int           // its place in Edge.expiries, from 1
+	account    *account      // from before its first request goes to the group
+	resumedAt  uint64        // the last_id of its welcome
+	resends    int           // how many requests up to that id it has sent
+
 	queue                     queue // requests under way, in the client's order
 	held                      int   // how many at the queue's end wait for hello's answer
 	awaited                   int   // how many have not timed out
@@ -31,23 +40,31 @@ type Conn struct {
 	calls   []call // oldest first
 	notices []run  // terminated frames that wait for the welcome
 
-	subscriptions map[string]*subscription
-	ready         []*subscription // those with something to send, in turn
-	output        *Output
+	subscriptions    map[string]*subscription
+	ready            []*subscription // those with something to send, in turn
+	output           *Output
+	gathered, pulled unwritten     // of output, and of the one that the driver is writing
+	turn             *list.Element // in account.heldBack
 
 	finishing bool   // read no more, and close once no request is awaited
 	cause     string // the code of the error that closes it
 	closed    bool   // nothing more is read, or added to the output
 
-	stalled               bool // Submit has turned a request away
-	woken, timed, starved bool // it is in the Edge's list of that name
+	seated       bool     // it counts toward the limits on connections
+	stalled      bool     // Submit has turned a request away
+	woken, timed bool     // it is in the Edge's list of that name
+	starvedBy    *backlog // the one that it waits for
 }
 
-// Open adds a connection.
+// Open adds a connection. Ask Refusal first.
 func (e *Edge) Open(owner any) *Conn {
 	e.lastConn++
 	c := &Conn{Owner: owner, number: e.lastConn}
-	e.conns[c.number] = c
+	if e.conns[c.number] = c; e.config.Guarded {
+		e.addStranger(c)
+	} else {
+		e.seat(c)
+	}
 	return c
 }
 
@@ -55,6 +72,11 @@ func (e *Edge) Open(owner any) *Conn {
 // still take effect, and then the session's time to live starts. It may be repeated.
 func (e *Edge) Close(c *Conn) {
 	e.hangUp(c)
+	e.unseat(c)
+	e.onWritten(c)
+	c.pulled, c.gathered = c.gathered, unwritten{}
+	e.onWritten(c)
+	e.passTurn(c, false)
 	if c.output != nil {
 		c.output.Release()
 		c.output = nil
@@ -70,8 +92,8 @@ func (e *Edge) Finish(c *Conn, cause string) {
 	}
 }
 
-// abort closes the connection now, with an error that answers no request.
-func (e *Edge) abort(c *Conn, reason *frame.Error) {
+// Abort closes the connection now, with an error that answers no request.
+func (e *Edge) Abort(c *Conn, reason *frame.Error) {
 	if !c.closed {
 		e.sayError(c, frame.Number{}, reason)
 		c.cause = reason.Code
@@ -82,6 +104,7 @@ func (e *Edge) abort(c *Conn, reason *frame.Error) {
 func (e *Edge) sayGoodbye(c *Conn) {
 	out := e.outputOf(c)
 	out.Last, out.Cause = true, c.cause
+	e.wake(c) // Even if it had output, since its driver may be waiting for something else.
 	e.hangUp(c)
 }
 
@@ -93,9 +116,9 @@ func (e *Edge) hangUp(c *Conn) {
 	for _, name := range slices.Sorted(maps.Keys(c.subscriptions)) {
 		e.unsubscribe(c.subscriptions[name])
 	}
-	if c.starved {
-		e.starved = slices.DeleteFunc(e.starved, func(other *Conn) bool { return other == c })
-	}
+	c.stopStarving()
+	e.forgetStranger(c)
+	e.expiries.remove(c)
 	e.settle(c)
 }
 
@@ -129,11 +152,14 @@ func (e *Edge) leave(c *Conn) {
 
 // HasRoom reports whether Submit would take a request.
 func (e *Edge) HasRoom(c *Conn) bool {
-	return c.closed || !c.starved &&
+	return c.closed || c.starvedBy == nil &&
 		c.awaited+len(c.calls) < maxAwaited && c.awaitedBytes < maxAwaitedBytes &&
 		c.queue.len() < maxQueued && c.queuedBytes < maxQueuedBytes &&
 		(c.output == nil || len(c.output.own.text) < maxUnreadAnswers)
 }
+
+// Closed reports whether the connection takes no more requests.
+func (c *Conn) Closed() bool { return c.closed || c.finishing }
 
 // HasOutput reports whether Pull has work to do.
 func (c *Conn) HasOutput() bool { return c.output != nil || len(c.ready) > 0 }
@@ -141,6 +167,7 @@ func (c *Conn) HasOutput() bool { return c.output != nil || len(c.ready) > 0 }
 // Pull returns the connection's next frames, or nil if there are none for now. Call
 // it only when the last ones have been written: that is what paces a reader.
 func (e *Edge) Pull(c *Conn) *Output {
+	e.onWritten(c)
 	for len(c.ready) > 0 && c.takesEvents() {
 		s := c.ready[0]
 		c.ready = c.ready[1:]
@@ -151,10 +178,10 @@ func (e *Edge) Pull(c *Conn) *Output {
 	}
 	e.startReads()
 	out := c.output
-	if out == nil {
+	if e.passTurn(c, out == nil && len(c.ready) > 0); out == nil {
 		return nil
 	}
-	c.output = nil
+	c.output, c.pulled, c.gathered = nil, c.gathered, unwritten{}
 	out.seal()
 	out.Batch = c.batch
 	if c.stalled {
@@ -162,8 +189,6 @@ func (e *Edge) Pull(c *Conn) *Output {
 	}
 	return out
 }
-
-func (c *Conn) takesEvents() bool { return c.output == nil || c.output.eventCost < maxOutput }
 
 func (e *Edge) outputOf(c *Conn) *Output {
 	if c.output == nil {

@@ -1,5 +1,5 @@
-// Package edge is a gateway without its I/O: sessions, requests under way,
-// timeouts and subscriptions. It has no goroutine, socket, clock or global random
+// Package edge is a gateway without its I/O: sessions, rights, limits, requests under
+// way and subscriptions. It has no goroutine, socket, clock or global random
 // source, and equal inputs give equal outputs. It is not safe for concurrent use.
 //
 // An Edge lives as long as one sender identity, whose streams to and from the group
@@ -14,11 +14,13 @@
 package edge
 
 import (
+	"cmp"
 	"container/list"
 	"fmt"
 	"iter"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/hubwire"
@@ -28,19 +30,36 @@ import (
 type Config struct {
 	// Random fills b. Session ids come from it, so outside tests it must be unguessable.
 	Random func(b []byte)
+	// Guarded refuses every request that no grant allows. The driver verifies tokens, and
+	// passes their grants to Admit, or in a Request.
+	Guarded bool
+	// RequestsPerSecond is for each agent. Zero sets no limit.
+	RequestsPerSecond int
+	// Zero selects the default.
+	MaxConnections, MaxAgentConnections int
 }
 
 // Edge is the state of one gateway.
 type Edge struct {
-	random func([]byte)
+	config              Config
+	errCrowded, errRate *frame.Error
+	now                 time.Duration // the latest that the driver has told
+
+	seated    int // connections that count toward MaxConnections
+	accounts  map[string]*account
+	resting   []*account // those that may have no connection
+	strangers list.List  // of *Conn, oldest first
+	expiries  expiries
+	bulk      int
 
 	conns    map[uint64]*Conn // open ones, and closed ones that the group still owes replies
 	lastConn uint64
 	woken    []*Conn
 	timed    []*Conn // those that may have a request to time out
-	starved  []*Conn // those that wait for the backlog to fall
-	backlog  int
+	backlog  backlog
 	probe    probe
+
+	subscriptions int
 
 	channels map[string]*channel
 	patterns hubwire.Patterns[channel] // those of them that are patterns, once they are answered
@@ -56,7 +75,18 @@ type Edge struct {
 
 // New returns an Edge with no connections.
 func New(config Config) *Edge {
-	return &Edge{random: config.Random, conns: map[uint64]*Conn{}, channels: map[string]*channel{}}
+	config.MaxConnections = cmp.Or(config.MaxConnections, defaultConnections)
+	if config.Guarded {
+		config.MaxAgentConnections = cmp.Or(config.MaxAgentConnections, defaultAgentConnections)
+	}
+	config.MaxAgentConnections = cmp.Or(config.MaxAgentConnections, config.MaxConnections)
+	return &Edge{
+		config: config, conns: map[uint64]*Conn{}, channels: map[string]*channel{}, accounts: map[string]*account{},
+		errCrowded: frame.Errorf(frame.LimitExceeded,
+			"this gateway has its limit of %d connections (--max-connections); use another", config.MaxConnections),
+		errRate: frame.Errorf(frame.RateLimited,
+			"an agent may send this gateway %d requests a second (--rate-limit); wait a moment, and send it as a new request", config.RequestsPerSecond),
+	}
 }
 
 // Receive takes the group's next message, and keeps no reference to it. An error
@@ -81,7 +111,7 @@ func (e *Edge) Receive(message []byte) error {
 	case hubwire.KindEnded:
 		if c := e.conns[m.Conn]; c != nil {
 			c.phase = ended
-			e.abort(c, errorIn(&m))
+			e.Abort(c, errorIn(&m))
 		}
 	case hubwire.KindMissed:
 		e.onMissed()
@@ -92,7 +122,7 @@ func (e *Edge) Receive(message []byte) error {
 // Shutdown ends every connection with an error frame. Their sessions can be resumed.
 func (e *Edge) Shutdown(reason *frame.Error) {
 	for _, number := range slices.Sorted(maps.Keys(e.conns)) {
-		e.abort(e.conns[number], reason)
+		e.Abort(e.conns[number], reason)
 	}
 }
 

@@ -41,7 +41,7 @@ func (e *Edge) sendNext(s *subscription) bool {
 		s.conn.output.eventCost += minRunCost
 	}
 	if k != nil {
-		e.outputOf(s.conn).share(k.events(s.next, end))
+		e.share(s.conn, k.events(s.next, end))
 		s.next = end
 	}
 	return s.next > first

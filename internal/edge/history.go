@@ -14,8 +14,23 @@ type read struct {
 	waiting []*subscription
 }
 
+// lineUp lets only a few of an agent's subscriptions into the line, or its thousands would all come before another's one.
 func (e *Edge) lineUp(s *subscription) {
-	s.state, s.turn = inLine, e.readers.PushBack(s)
+	if a := s.conn.account; a.inLine < maxReads {
+		a.inLine++
+		s.state, s.turn = inLine, e.readers.PushBack(s)
+	} else {
+		s.state, s.turn = deferred, a.deferred.PushBack(s)
+	}
+}
+
+func (e *Edge) leaveLine(s *subscription) {
+	a := s.conn.account
+	e.readers.Remove(s.turn)
+	if a.inLine--; a.deferred.Len() > 0 {
+		next, _ := a.deferred.Remove(a.deferred.Front()).(*subscription)
+		e.lineUp(next)
+	}
 }
 
 // startReads gives the free reads to the subscriptions that have waited longest.

@@ -18,10 +18,10 @@ const (
 	// to read a client's resends. At either, the gateway stops reading from it.
 	maxQueued      = 2 * maxAwaited
 	maxQueuedBytes = 2 * maxAwaitedBytes
-	// maxBacklog bounds the bytes of all requests under way, those of closed
-	// connections too. At it the gateway reads from nobody, until resumeBacklog.
-	maxBacklog    = 64 << 20
-	resumeBacklog = maxBacklog * 3 / 4
+	// maxAgentBacklog and maxBacklog bound the bytes of requests under way, those of closed connections
+	// too. At one, the gateway stops reading from the agent or from all, until a quarter is answered.
+	maxAgentBacklog = 16 << 20
+	maxBacklog      = 64 << 20
 	// maxSpareRequests is the largest buffer of requests that is used again.
 	maxSpareRequests = 8 << 20
 	// requestOverhead is what a request counts for besides its names and data.
@@ -30,15 +30,23 @@ const (
 	// maxUnreadAnswers bounds the bytes of answers that wait for a connection's writer.
 	// At it, the gateway stops reading from that client.
 	maxUnreadAnswers = 256 << 10
+	// maxAgentBulk and maxBulk bound the unwritten answers of minBulk bytes or more. Past either, an error takes an answer's place.
+	minBulk      = 4 << 10
+	maxAgentBulk = 32 << 20
+	maxBulk      = 96 << 20
 	// maxOutput is where an Output stops taking events. The rest stay in the cache or the group.
 	maxOutput = 256 << 10
+	// maxAgentEvents is the same for all the unwritten outputs of a token's holder.
+	maxAgentEvents = 32 << 20
 	// minRunCost is the least that a run of events counts toward maxOutput, since
 	// even a short one keeps its whole chunk in memory.
 	minRunCost = 4 << 10
 
-	// maxSubscriptions is for each connection. One more is limit_exceeded.
-	maxSubscriptions = 10_000
-	// maxReads bounds the pages of history on their way. Other readers take turns.
+	// One more subscription than these, of a connection, an agent or all, is limit_exceeded.
+	maxSubscriptions      = 10_000
+	maxAgentSubscriptions = 100_000
+	maxAllSubscriptions   = 500_000
+	// maxReads bounds the pages of history on their way. Other readers take turns, and no more of one agent's stand in line.
 	maxReads = 8
 	// maxCache bounds the bytes of encoded events. The oldest chunk goes first.
 	maxCache = 32 << 20
@@ -46,4 +54,16 @@ const (
 	chunkBytes = 64 << 10
 	// chunkOverhead is what a chunk counts for besides its events.
 	chunkOverhead = 256
+
+	// One more connection than these is limit_exceeded, unless the Config says otherwise.
+	// Without tokens a name proves nothing, and many may share one, so the second is no default then.
+	defaultConnections      = 100_000
+	defaultAgentConnections = 1024
+	// rateBurst is how many seconds' worth of requests an agent may send at once.
+	rateBurst = time.Second
+	// A connection without a valid token is closed after tokenTimeout or maxStrangerRequests,
+	// or when it is the oldest of maxStrangers and another comes.
+	tokenTimeout        = 10 * time.Second
+	maxStrangerRequests = 32
+	maxStrangers        = 4096
 )

@@ -84,10 +84,12 @@ func (o *Output) Runs() iter.Seq2[[]byte, int] {
 	}
 }
 
-func (o *Output) share(events run) {
+func (o *Output) share(events run) (cost int) {
 	o.seal()
 	o.runs = append(o.runs, events)
-	o.eventCost += max(len(events.text)-int(events.start), minRunCost)
+	cost = max(len(events.text)-int(events.start), minRunCost)
+	o.eventCost += cost
+	return cost
 }
 
 func (o *Output) seal() {

@@ -49,7 +49,7 @@ func (e *Edge) sendNextMatches(s *subscription) bool {
 	}
 	gone, end := k.stretch(s.next, 0)
 	if !gone {
-		e.outputOf(s.conn).share(k.events(s.next, end))
+		e.share(s.conn, k.events(s.next, end))
 		s.next, s.pos = end, k.positions[end-1-k.first]
 	}
 	return !gone
@@ -72,7 +72,7 @@ func (e *Edge) onMatches(r *read, m *hubwire.Message) {
 			if !s.conn.takesEvents() {
 				continue
 			}
-			e.outputOf(s.conn).share(page)
+			e.share(s.conn, page)
 		}
 		if s.next, s.pos = offTrack, m.Through; m.Complete {
 			s.next = ch.last + 1

@@ -22,6 +22,7 @@ type pending struct {
 	late     bool // it has timed out, and has not been sent again
 	told     bool // at its timeout it got its own answer
 	implicit bool // a hello that the client did not send
+	blind    bool // an unbind whose sender may not see what was bound
 	id       frame.Number
 	cost     int
 	due      time.Duration
@@ -72,8 +73,7 @@ func (e *Edge) enqueue(now time.Duration, c *Conn, r *frame.Request) *pending {
 	p := c.queue.push()
 	p.op, p.id, p.refusal = r.Op, r.ID, r.Refusal
 	p.cost = requestOverhead + len(r.Channel) + len(r.Name) + len(r.Key) + len(r.Data) + len(r.Partners)*hubwire.MaxAgent
-	c.queuedBytes += p.cost
-	e.backlog += p.cost
+	e.addBacklog(c, p.cost)
 	e.await(now, c, p)
 	return p
 }
@@ -83,14 +83,6 @@ func (e *Edge) dequeue(c *Conn) {
 	if !p.late {
 		c.stopAwaiting(p)
 	}
-	c.queuedBytes -= p.cost
-	e.backlog -= p.cost
+	e.addBacklog(c, -p.cost)
 	c.queue.pop()
-	if len(e.starved) > 0 && e.backlog <= resumeBacklog {
-		for _, other := range e.starved {
-			other.starved = false
-			e.wake(other)
-		}
-		e.starved = nil
-	}
 }

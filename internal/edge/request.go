@@ -8,27 +8,34 @@ import (
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-// Submit takes a client's next request, and keeps no reference to it. It returns
-// false if there is no room: stop reading, and submit the same request again once
-// the connection is woken and HasRoom.
+// Submit takes a client's next request, which it may change, and keeps no reference to
+// it. It returns false if there is no room: stop reading, and submit the same request
+// again once the connection is woken and HasRoom.
 func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
-	if c.closed || c.finishing {
+	if e.Expire(now); c.Closed() {
 		return true
 	}
-	if e.backlog >= maxBacklog && !c.starved {
-		c.starved = true
-		e.starved = append(e.starved, c)
-	}
+	e.checkBacklogs(c)
 	if c.stalled = !e.HasRoom(c); c.stalled {
 		return false
 	}
+	if r.Refusal == nil {
+		r.Refusal = e.screen(c, r)
+	}
+	if e.accept(now, c, r); c.stranger != nil {
+		e.countStrangersRequest(c)
+	}
+	return true
+}
+
+func (e *Edge) accept(now time.Duration, c *Conn, r *frame.Request) {
 	content := e.contentOf(r)
 	if p := c.original(r, content); p != nil {
 		p.id = r.ID
 		e.await(now, c, p)
-		return true
+		return
 	}
-	if c.phase == fresh && r.Op != frame.Hello && r.Refusal == nil {
+	if c.phase == fresh && r.Op != frame.Hello && r.Op != frame.Auth && r.Refusal == nil {
 		e.greetImplicitly(now, c)
 	}
 	p := e.enqueue(now, c, r)
@@ -39,15 +46,13 @@ func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
 	if changesSubscription(r.Op) {
 		p.channel = string(r.Channel)
 	}
+	p.blind = r.Op == frame.Unbind && c.grant != nil && !c.grant.MaySubscribe(r.Name)
 	if c.phase == greeting {
 		p.request = cloneRequest(r)
 		c.held++
-		return true
-	}
-	if e.dispatch(c, p, r); p.stage == decided {
+	} else if e.dispatch(c, p, r); p.stage == decided {
 		e.settle(c)
 	}
-	return true
 }
 
 // dispatch sends a request to the group, or decides it here.
@@ -58,9 +63,11 @@ func (e *Edge) dispatch(c *Conn, p *pending, r *frame.Request) {
 		p.refusal = errNeedsSession
 	case r.Op == frame.Hello:
 		e.greet(c, p, r)
-	case r.Refusal != nil:
+	case r.Refusal != nil || r.Op == frame.Auth:
 	case c.phase == denied:
 		p.refusal = c.denial
+	case e.overRate(c, r):
+		p.refusal = e.errRate
 	default:
 		e.forward(c, p, r)
 	}
@@ -128,16 +135,15 @@ func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
 	if p.op == frame.Bye {
 		c.phase, c.finishing = ended, true
 	}
-	if p.id.Set && p.answerable() {
-		e.say(c, func(b []byte) []byte { return appendAnswer(b, p, m) })
+	switch {
+	case !p.id.Set || !p.answerable():
+	case p.op == frame.Publish:
+		e.say(c, func(b []byte) []byte { return frame.AppendOffset(b, p.id.Value, m.Last) })
+	case p.blind:
+		e.sayFields(c, p.op, p.id, nil)
+	default:
+		e.sayFields(c, p.op, p.id, m.Fields)
 	}
-}
-
-func appendAnswer(b []byte, p *pending, m *hubwire.Message) []byte {
-	if p.op == frame.Publish {
-		return frame.AppendOffset(b, p.id.Value, m.Last)
-	}
-	return frame.AppendFields(b, p.id.Value, m.Fields)
 }
 
 func (e *Edge) refuse(c *Conn, p *pending, reason *frame.Error) {
@@ -146,12 +152,15 @@ func (e *Edge) refuse(c *Conn, p *pending, reason *frame.Error) {
 	}
 }
 
-// answerLocally answers a request that the group never saw: a refused one, or a
-// hello whose welcome came after its timeout.
+// answerLocally answers a request that the group never saw: a refused one, an auth,
+// or a hello whose welcome came after its timeout.
 func (e *Edge) answerLocally(c *Conn, p *pending) {
-	if p.refusal != nil {
+	switch {
+	case p.refusal != nil:
 		e.refuse(c, p, p.refusal)
-	} else {
+	case p.op != frame.Auth:
 		e.welcome(c, p)
+	case p.id.Set && p.answerable():
+		e.say(c, func(b []byte) []byte { return frame.AppendAuthorized(b, p.id.Value, e.tokenLife(c)) })
 	}
 }

@@ -31,9 +31,13 @@ type rig struct {
 func newRig(t *testing.T) *rig { return rigOn(t, memgroup.New(hub.Options{}), 1) }
 
 func rigOn(t *testing.T, group *memgroup.Group, id service.SenderID) *rig {
+	return rigWith(t, group, id, Config{})
+}
+
+func rigWith(t *testing.T, group *memgroup.Group, id service.SenderID, config Config) *rig {
 	random := rand.NewChaCha8([32]byte{byte(id)})
-	edge := New(Config{Random: func(b []byte) { _, _ = random.Read(b) }})
-	return &rig{Edge: edge, t: t, group: group, id: id, asked: map[hubwire.Op]int{}}
+	config.Random = func(b []byte) { _, _ = random.Read(b) }
+	return &rig{Edge: New(config), t: t, group: group, id: id, asked: map[hubwire.Op]int{}}
 }
 
 func (r *rig) toGroup() {
@@ -64,8 +68,8 @@ func (r *rig) toClients() {
 	for conn := range r.Woken() {
 		c, _ := conn.Owner.(*client)
 		c.flush()
-		for !c.deaf && conn.HasOutput() {
-			c.pull()
+		for more := conn.HasOutput(); more && !c.deaf; {
+			more = c.pull() > 0
 		}
 	}
 }
@@ -96,7 +100,8 @@ func (r *rig) comeBack() {
 func (r *rig) expectEmpty() {
 	r.t.Helper()
 	r.wait(0)
-	left := []int{len(r.conns), len(r.timed), len(r.starved), r.backlog, len(r.channels), r.cache.bytes, r.cache.chunks.Len(), r.readers.Len(), len(r.reads)}
+	left := []int{len(r.conns), len(r.timed), len(r.backlog.starved), r.backlog.bytes, len(r.channels), r.cache.bytes, r.cache.chunks.Len(), r.readers.Len(), len(r.reads),
+		r.seated, len(r.accounts), r.strangers.Len(), len(r.expiries), r.bulk, r.subscriptions}
 	for _, n := range left {
 		if n != 0 {
 			r.t.Fatalf("left behind: %v", left)
@@ -163,6 +168,7 @@ func (c *client) write(format string, args ...any) {
 	var p frame.Parser
 	p.Start(fmt.Appendf(nil, format, args...))
 	for r := new(frame.Request); p.Next(r); {
+		r.Grant = c.rig.grantOf(r.Token)
 		c.unread = append(c.unread, *r)
 	}
 	c.flush()

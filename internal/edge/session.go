@@ -65,6 +65,9 @@ func (e *Edge) sendHello(c *Conn, p *pending, r *frame.Request) {
 		Op: hubwire.OpHello, Conn: c.number, Session: r.Session, Resume: len(r.Session) > 0, Agent: r.Agent,
 		TTL: r.TTLMillis.Value, HasTTL: r.TTLMillis.Set, Attempt: r.Attempt,
 	}
+	if c.grant != nil {
+		q.Agent = c.grant.Agent // Which also keeps it from resuming another's session.
+	}
 	if !q.Resume {
 		q.Session = e.randomName("", sessionIDBytes)
 		if len(q.Agent) == 0 {
@@ -78,14 +81,14 @@ func (e *Edge) sendHello(c *Conn, p *pending, r *frame.Request) {
 
 func (e *Edge) randomName(prefix string, size int) []byte {
 	b := make([]byte, size)
-	e.random(b)
+	e.config.Random(b)
 	return hex.AppendEncode([]byte(prefix), b)
 }
 
 func (e *Edge) onGreeted(c *Conn, p *pending, m *hubwire.Message) {
 	switch {
 	case m.Kind == hubwire.KindWelcome:
-		c.phase, c.handle, c.fence = inSession, m.Handle, m.Fence
+		c.phase, c.handle, c.fence, c.resumedAt = inSession, m.Handle, m.Fence, m.LastID
 		c.hello.agent, c.hello.lastID = bytes.Clone(m.Agent), m.LastID
 		e.welcome(c, p)
 	case p.implicit:
@@ -111,7 +114,9 @@ func (e *Edge) welcome(c *Conn, p *pending) {
 		e.refuse(c, p, errSecondHello)
 	case p.answerable():
 		c.hello, c.batch = nil, h.batch
-		e.say(c, func(b []byte) []byte { return frame.AppendWelcome(b, p.id, h.agent, h.session, h.lastID) })
+		e.say(c, func(b []byte) []byte {
+			return frame.AppendWelcome(b, p.id, h.agent, h.session, h.lastID, e.tokenLife(c))
+		})
 		e.passNotices(c)
 	}
 }

@@ -78,6 +78,7 @@ func TestBye(t *testing.T) {
 	c := r.connect().send(helloFrame)
 	c.send(`[{"op":"bye","id":1},{"op":"ping","id":2}]`)
 	session := c.expect("welcome ok#1 session_expired#2 closed")[0].Session
+	c.close()
 	r.expectEmpty()
 	r.connect().send(resumeFrame, session).expect("session_expired")
 }
@@ -177,7 +178,7 @@ func TestClosedConnectionsCountTowardTheBacklog(t *testing.T) {
 	}
 	c := r.connect().send(pingFrame, 1)
 	if len(c.unread) != 1 {
-		t.Fatalf("still reading with a backlog of %d", r.backlog)
+		t.Fatalf("still reading with a backlog of %d", r.backlog.bytes)
 	}
 	r.comeBack()
 	c.expect("ok#1")

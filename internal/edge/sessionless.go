@@ -1,22 +1,26 @@
 package edge
 
-import "github.com/groupserver/groupserver/internal/frame"
+import (
+	"cmp"
 
-// anonymous is the agent of a sessionless connection that names none. It is the same
+	"github.com/groupserver/groupserver/internal/frame"
+)
+
+// Anonymous is the agent of a sessionless connection where there are no tokens. It is the same
 // on every gateway, so that an idempotency key is too.
-const anonymous = "anonymous"
+const Anonymous = "anonymous"
 
 var errNeedsSession = frame.Errorf(frame.BadRequest, "this request needs a session; send it over a WebSocket")
 
 // OpenSessionless adds a connection that costs the group no session, as for an HTTP
-// request. It takes publish, subscribe, unsubscribe and ping, in the agent's name. Its
+// request. It takes publish, subscribe, unsubscribe and ping, in its agent's name. Its
 // ids only label answers: what makes a publish safe to repeat is its IdempotencyKey.
 func (e *Edge) OpenSessionless(owner any, agent string) *Conn {
-	if agent == "" {
-		agent = anonymous
-	}
 	c := e.Open(owner)
-	c.phase, c.agent = sessionless, []byte(agent)
+	c.phase, c.agent = sessionless, []byte(cmp.Or(agent, Anonymous))
+	if !e.config.Guarded {
+		e.enrol(c, c.agent)
+	}
 	return c
 }
 

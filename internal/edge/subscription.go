@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"cmp"
 	"container/list"
 	"slices"
 
@@ -13,6 +14,9 @@ var (
 		"the channel was deleted, which ends this subscription; subscribe again to follow the name from offset 1")
 	errTooManySubscriptions = frame.Errorf(frame.LimitExceeded,
 		"a connection may have %d subscriptions; unsubscribe from some, or open another connection", maxSubscriptions)
+	errAgentSubscriptions = frame.Errorf(frame.LimitExceeded,
+		"an agent may have %d subscriptions on a gateway; unsubscribe from some, or use patterns", maxAgentSubscriptions)
+	errAllSubscriptions = frame.Errorf(frame.LimitExceeded, "this gateway has its limit of %d subscriptions; use another", maxAllSubscriptions)
 )
 
 // subscriptionState says what a subscription waits for, and so which list holds it.
@@ -23,6 +27,7 @@ const (
 	ready                             // its connection's Pull: Conn.ready
 	caughtUp                          // a new event: counted in channel.caughtUp
 	inLine                            // a turn to read history: Edge.readers
+	deferred                          // a place in that line: account.deferred
 	reading                           // a page: read.waiting
 )
 
@@ -37,7 +42,7 @@ type subscription struct {
 	joined uint64
 	pos    uint64 // for a pattern, the position up to which all is sent
 	state  subscriptionState
-	turn   *list.Element // while inLine
+	turn   *list.Element // while inLine or deferred
 }
 
 func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
@@ -61,6 +66,11 @@ func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
 }
 
 func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
+	// The grant may have changed while the request was under way.
+	if refusal := cmp.Or(forbidReading(c.grant, ch.name), e.subscriptionsRefusal(c, p.channel)); refusal != nil {
+		e.refuse(c, p, refusal)
+		return
+	}
 	s := &subscription{conn: c, channel: ch, next: ch.last + 1, joined: ch.last, pos: m.Last}
 	acked := frame.Number{Value: m.Acked, Set: m.HasAcked && !p.after.Set}
 	switch old := c.subscriptions[p.channel]; {
@@ -69,9 +79,6 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
 		e.unsubscribe(old)
 	case old != nil:
 		e.drain(old)
-	case len(c.subscriptions) >= maxSubscriptions:
-		e.refuse(c, p, errTooManySubscriptions)
-		return
 	}
 	switch {
 	case p.after.Set && ch.pattern:
@@ -93,7 +100,22 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
 		c.subscriptions = map[string]*subscription{}
 	}
 	c.subscriptions[p.channel] = s
+	c.account.subscriptions++
+	e.subscriptions++
 	e.makeReady(s)
+}
+
+func (e *Edge) subscriptionsRefusal(c *Conn, channel string) *frame.Error {
+	switch {
+	case c.subscriptions[channel] != nil:
+	case len(c.subscriptions) >= maxSubscriptions:
+		return errTooManySubscriptions
+	case c.account.subscriptions >= maxAgentSubscriptions:
+		return errAgentSubscriptions
+	case e.subscriptions >= maxAllSubscriptions:
+		return errAllSubscriptions
+	}
+	return nil
 }
 
 // drain ends a subscription after the events that are at hand, so that a client
@@ -120,6 +142,8 @@ func (e *Edge) unsubscribe(s *subscription) {
 	e.unlist(s)
 	ch := s.channel
 	delete(s.conn.subscriptions, string(ch.name))
+	s.conn.account.subscriptions--
+	e.subscriptions--
 	last := len(ch.subscribers) - 1
 	ch.subscribers[s.index] = ch.subscribers[last]
 	ch.subscribers[s.index].index = s.index
@@ -135,7 +159,9 @@ func (e *Edge) unlist(s *subscription) {
 	case caughtUp:
 		s.channel.caughtUp--
 	case inLine:
-		e.readers.Remove(s.turn)
+		e.leaveLine(s)
+	case deferred:
+		s.conn.account.deferred.Remove(s.turn)
 	case reading:
 		for _, r := range e.reads {
 			r.waiting = slices.DeleteFunc(r.waiting, is)

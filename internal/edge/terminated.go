@@ -23,7 +23,7 @@ func (e *Edge) passNotices(c *Conn) {
 		return
 	}
 	for _, notice := range c.notices {
-		e.outputOf(c).share(notice)
+		e.share(c, notice)
 	}
 	c.notices = nil
 }

@@ -18,6 +18,8 @@ var (
 // Tick times out the requests that are due. Call it a few times a second, with the
 // same clock as Submit.
 func (e *Edge) Tick(now time.Duration) {
+	e.Expire(now)
+	e.sweepAccounts()
 	e.timed = slices.DeleteFunc(e.timed, func(c *Conn) bool {
 		if !c.closed && c.due <= now {
 			e.timeOut(now, c)
@@ -51,7 +53,7 @@ func (e *Edge) timeOut(now time.Duration, c *Conn) {
 func (e *Edge) answerLate(c *Conn, p *pending) {
 	switch {
 	case p.implicit:
-	case p.refusal != nil || p.stage == decided:
+	case p.refusal != nil || p.stage == decided || p.op == frame.Auth:
 		e.answerLocally(c, p)
 		p.told = true
 	case p.op == frame.Hello:
@@ -83,7 +85,7 @@ func (c *Conn) stopAwaiting(p *pending) {
 // Waiting for that one again, in place of sending a copy, keeps the queue from
 // growing however long the group is away.
 func (c *Conn) original(r *frame.Request, content uint64) *pending {
-	if c.awaited == c.queue.len() || r.Refusal != nil || !r.ID.Set && r.Op != frame.Hello {
+	if c.awaited == c.queue.len() || r.Refusal != nil || r.Op == frame.Auth || !r.ID.Set && r.Op != frame.Hello {
 		return nil
 	}
 	for i := c.queue.len() - 1; i >= 0; i-- {

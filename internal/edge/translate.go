@@ -37,6 +37,8 @@ var groupOps = [...]hubwire.Op{
 	frame.TaskRenew:     hubwire.OpTaskRenew,
 	frame.TaskInfo:      hubwire.OpTaskInfo,
 	frame.TaskAck:       hubwire.OpTaskAck,
+	frame.Auth:          0, // The group never sees it.
+	frame.AgentEnd:      hubwire.OpEndAgent,
 }
 
 // translate returns what the group is asked for r, without its connection. Of
@@ -66,6 +68,7 @@ func (e *Edge) contentOf(r *frame.Request) uint64 {
 
 func cloneRequest(r *frame.Request) *frame.Request {
 	clone := *r
+	clone.Token = nil
 	clone.Partners = append([][]byte(nil), r.Partners...)
 	for i, partner := range clone.Partners {
 		clone.Partners[i] = bytes.Clone(partner)

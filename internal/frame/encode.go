@@ -16,12 +16,24 @@ type Event struct {
 	Binary          bool
 }
 
-// AppendWelcome appends the answer to hello.
-func AppendWelcome(b []byte, id Number, agent, session []byte, lastID uint64) []byte {
+// AppendWelcome appends the answer to hello. TokenLife is in milliseconds.
+func AppendWelcome(b []byte, id Number, agent, session []byte, lastID uint64, tokenLife Number) []byte {
 	b = appendID(append(b, `{"op":"welcome"`...), id)
 	b = appendString(append(b, `,"agent":`...), agent)
 	b = appendString(append(b, `,"session":`...), session)
-	return append(appendNumber(b, `,"last_id":`, lastID), '}')
+	return closeWithLife(appendNumber(b, `,"last_id":`, lastID), tokenLife)
+}
+
+// AppendAuthorized appends the answer to auth.
+func AppendAuthorized(b []byte, id uint64, tokenLife Number) []byte {
+	return closeWithLife(openOK(b, id), tokenLife)
+}
+
+func closeWithLife(b []byte, tokenLife Number) []byte {
+	if tokenLife.Set {
+		b = appendNumber(b, `,"token_ttl_ms":`, tokenLife.Value)
+	}
+	return append(b, '}')
 }
 
 // AppendFields appends an answer with further fields, which are JSON with a comma before each.

@@ -11,7 +11,7 @@ import (
 func TestVersion1ServerFrames(t *testing.T) {
 	news, alice := []byte("news"), []byte("alice")
 	got := [][]byte{
-		AppendWelcome(nil, Number{}, alice, []byte("k3"), 0),
+		AppendWelcome(nil, Number{}, alice, []byte("k3"), 0, Number{}),
 		AppendFields(nil, 1, nil),
 		AppendOffset(nil, 2, 1),
 		AppendSubscribed(nil, 3, 0, 9, Number{}),
@@ -27,6 +27,8 @@ func TestVersion1ServerFrames(t *testing.T) {
 		AppendPatternGap(nil, []byte(">"), nil, 1, 0, 21),
 		AppendEvent(nil, &Event{Pattern: []byte(">"), Channel: news, Sender: alice, Offset: 1, Pos: 17, Key: []byte("k"), Data: []byte("1")}),
 		AppendTerminated(nil, []byte(`,"task":"t"`)),
+		AppendWelcome(nil, Some(1), alice, []byte("k3"), 7, Some(60000)),
+		AppendAuthorized(nil, 2, Some(5)),
 	}
 	for i, want := range fixtureLines(t, "v1-server.jsonl") {
 		if string(got[i]) != want {

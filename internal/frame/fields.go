@@ -45,6 +45,7 @@ const (
 	fieldLease
 	fieldParent
 	fieldPartners
+	fieldToken
 	fieldCount
 )
 
@@ -58,6 +59,7 @@ var fieldNames = [fieldCount]string{
 	fieldName: "name", fieldIfVersion: "if_version", fieldEphemeral: "ephemeral",
 	fieldOffset: "offset", fieldPos: "pos", fieldCursor: "cursor", fieldLimit: "limit",
 	fieldTask: "task", fieldUntil: "until", fieldDeadline: "deadline_ms", fieldLease: "lease_ms", fieldParent: "parent", fieldPartners: "partners",
+	fieldToken: "token",
 }
 
 func fieldNamed(name []byte) field {

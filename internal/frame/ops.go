@@ -13,6 +13,7 @@ var opNames = [...]string{
 	Bind: "bind", Lookup: "lookup", Unbind: "unbind",
 	TaskCreate: "task.create", TaskJoin: "task.join", TaskDone: "task.done", TaskCancel: "task.cancel",
 	TaskRenew: "task.renew", TaskInfo: "task.info", TaskAck: "task.ack",
+	Auth: "auth", AgentEnd: "agent.end",
 }
 
 // interpret fills r from the collected fields. A field that the op does not use is
@@ -42,6 +43,12 @@ func (p *Parser) interpret(r *Request) {
 		p.onTask(r)
 	case TaskAck:
 		r.Upto = p.required(fieldPos)
+	case Auth:
+		if r.Token = p.longText(fieldToken); len(r.Token) == 0 {
+			p.refuse(BadRequest, "auth needs token, a string")
+		}
+	case AgentEnd:
+		r.Name = p.name(fieldAgent)
 	case Ping, Bye:
 	}
 }
@@ -62,7 +69,7 @@ func (p *Parser) op() Op {
 }
 
 func (p *Parser) hello(r *Request) {
-	r.Agent, r.Session = p.text(fieldAgent), p.text(fieldSession)
+	r.Agent, r.Session, r.Token = p.text(fieldAgent), p.text(fieldSession), p.longText(fieldToken)
 	r.TTLMillis = p.between(fieldTTL, 0, hubwire.MaxTTL)
 	r.Attempt = p.number(fieldAttempt).Value
 	r.Batch = p.boolean(fieldBatch)

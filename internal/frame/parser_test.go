@@ -75,6 +75,9 @@ func TestVersion1Requests(t *testing.T) {
 		{Op: TaskJoin, Name: news, Partners: [][]byte{[]byte("a"), []byte("é")}},
 		{Op: TaskAck, Upto: 88},
 		{Op: Call, Name: news, Data: one},
+		{Op: Hello, Token: []byte("a.b.c")},
+		{Op: Auth, ID: Some(0), Token: []byte("a.b.c")},
+		{Op: AgentEnd, ID: Some(8), Name: []byte("bob")},
 	}
 	for i, line := range fixtureLines(t, "v1-requests.jsonl") {
 		if got := parse(line); !reflect.DeepEqual(got, want[i:i+1]) {
@@ -128,6 +131,9 @@ var oddFrames = []struct{ text, want string }{
 	{`{"op":"ping","id":1e2}`, "-:bad_request"},
 	{`{"op":"ping","id":9007199254740992}`, "-:bad_request"},
 	{`{"op":"ping","id":18446744073709551617}`, "-:bad_request"},
+	{`{"op":"auth","id":1}`, "1:bad_request"},
+	{`{"op":"hello","token":7}`, "-:bad_request"},
+	{`{"op":"agent.end","id":1,"agent":""}`, "1:bad_request"},
 	{`{"op":"hello","batch":1}`, "-:bad_request"},
 	{`{"after":"zero","op":"subscribe","channel":"c","id":1}`, "1:bad_request"},
 	{`{"op":"subscribe","id":1,"channel":"c","after_pos":3}`, "1:bad_request"},

@@ -6,6 +6,7 @@ package frame
 import (
 	"fmt"
 
+	"github.com/groupserver/groupserver/internal/access"
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
@@ -38,11 +39,13 @@ const (
 	TaskRenew
 	TaskInfo
 	TaskAck
+	Auth
+	AgentEnd
 )
 
 // Afresh reports whether the operation runs again when its id is repeated.
 func (op Op) Afresh() bool {
-	return op == Hello || op == Subscribe || op == Unsubscribe || op == Ping
+	return op == Hello || op == Subscribe || op == Unsubscribe || op == Ping || op == Auth
 }
 
 // Number is a numeric field that may be absent.
@@ -66,7 +69,7 @@ type Request struct {
 	Answered uint64
 
 	Channel []byte
-	Name    []byte // of a service, a binding or a task
+	Name    []byte // of a service, a binding, a task or an agent to end
 	Data    []byte
 
 	// IdempotencyKey comes from an HTTP header, never from a frame.
@@ -89,6 +92,10 @@ type Request struct {
 	TTLMillis      Number
 	Attempt        uint64
 
+	Token []byte
+	// Grant is what the gateway has made of Token. It never comes from a frame.
+	Grant *access.Grant
+
 	Settings hubwire.Settings
 }
 
@@ -97,6 +104,9 @@ const (
 	BadRequest     = "bad_request"
 	UnknownOp      = "unknown_op"
 	TooLarge       = "too_large"
+	Unauthorized   = "unauthorized"
+	Forbidden      = "forbidden"
+	RateLimited    = "rate_limited"
 	LimitExceeded  = "limit_exceeded"
 	ChannelDeleted = "channel_deleted"
 	Timeout        = "timeout"
