@@ -2,6 +2,7 @@ package udplink
 
 import (
 	"context"
+	"crypto/ed25519"
 	"fmt"
 	"net"
 	"net/netip"
@@ -16,6 +17,8 @@ type Config struct {
 	Addr string
 	// Interface names the network interface for a multicast address. Others do not use it.
 	Interface string
+	// Trusted is for Dial, which takes only a gateway that proves one of these keys. With none, it takes any.
+	Trusted []ed25519.PublicKey
 }
 
 // multicast returns how to open a socket for Addr, if that is a multicast address.

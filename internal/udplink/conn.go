@@ -18,6 +18,7 @@ type Conn struct {
 	timer   *time.Timer
 	alarm   time.Duration // when timer fires
 	closed  bool
+	proof   proof // on the agent's side; it never changes
 
 	forget  func() // called under the lock once the session has ended
 	release func() // called by Close, outside the lock
@@ -26,7 +27,7 @@ type Conn struct {
 // newConn must be followed by step, under the same hold of the lock.
 func newConn(at *endpoint, s *session, to netip.AddrPort) *Conn {
 	c := &Conn{at: at, changed: sync.NewCond(at), session: s, alarm: timing.Never, forget: func() {}, release: func() {}}
-	c.send = func(b []byte) { at.socket.Queue(to, b) }
+	c.send = func(b []byte) { at.queue(to, b) }
 	c.timer = time.AfterFunc(timing.Never, func() {
 		at.Lock()
 		defer at.Unlock()

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/testenv"
-	"github.com/groupserver/groupserver/internal/transport"
 )
 
 // patience only ends a test that would otherwise hang.
@@ -28,7 +28,7 @@ func listen(t *testing.T, config Config, ready func() bool, taken chan *Conn) *L
 		t.Fatal(err)
 	}
 	var serving sync.WaitGroup
-	serving.Go(func() { l.Serve(ready, func(c *Conn) { taken <- c }) })
+	serving.Go(func() { l.Serve(secret.Fixed(secret.Set{sampleSecret}), ready, func(c *Conn) { taken <- c }) })
 	hung := time.AfterFunc(patience, l.Close)
 	t.Cleanup(func() {
 		hung.Stop()
@@ -126,24 +126,26 @@ func TestMessagesOverTheLimit(t *testing.T) {
 	}
 }
 
-func TestOnlyAProvenAddressCostsMemory(t *testing.T) {
-	l := listen(t, Config{Addr: "127.0.0.1:0"}, always, nil)
-	hear := func(ready bool, b []byte) int {
-		l.receive([]transport.Datagram{{From: l.Addr(), Data: b}}, func() bool { return ready })
-		l.at.Lock()
-		defer l.at.Unlock()
-		return len(l.peers)
-	}
-	all := samples(t)
-	for name, b := range all {
-		if hear(true, b) != 0 {
-			t.Fatalf("a stranger's %s made a connection", name)
+func TestDialTakesOnlyAGatewayThatProvesItsKey(t *testing.T) {
+	taken := make(chan *Conn, 1)
+	config := Config{Addr: listen(t, Config{Addr: "127.0.0.1:0"}, always, taken).Addr().String(), Trusted: keysOf(newSecret())}
+	// The error comes only once time is up, and a busy machine may need more of it for the answer.
+	for wait := 100 * time.Millisecond; ; wait *= 2 {
+		ctx, cancel := context.WithTimeout(t.Context(), wait)
+		_, err := Dial(ctx, config)
+		if cancel(); errors.Is(err, ErrUnproven) {
+			break
+		} else if err == nil || wait > patience {
+			t.Fatalf("got %v", err)
 		}
 	}
-	seek := mustDecode(t, all["seek"])
-	open := encodeOpen(seek.id, seek.key, mustDecode(t, l.acceptor.offer(l.at.now(), l.Addr(), seek)).cookie)
-	if unready, once, twice := hear(false, open), hear(true, open), hear(true, open); unready != 0 || once != 1 || twice != 1 {
-		t.Errorf("%d connections while not ready, then %d and %d", unready, once, twice)
+	if len(taken) > 0 {
+		t.Error("the agent completed the handshake")
+	}
+	other := config.Trusted
+	config.Trusted = keysOf(newSecret(), sampleSecret)
+	if agent, _ := connect(t, config, taken); !agent.Proves(keysOf(sampleSecret)) || agent.Proves(other) || agent.Proves(nil) {
+		t.Error("the connection proves the wrong keys")
 	}
 }
 

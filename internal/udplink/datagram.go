@@ -1,6 +1,7 @@
 package udplink
 
 import (
+	"crypto/ed25519"
 	"encoding/binary"
 	"errors"
 )
@@ -15,6 +16,8 @@ const (
 	counterSize      = 8
 	tagSize          = 16
 	sealedHeaderSize = headerSize + counterSize
+	// openSize is that of the largest accept, so that a replayed open earns no more than itself.
+	openSize = headerSize + keySize + maxSignatures*ed25519.SignatureSize + tagSize
 )
 
 var (
@@ -28,7 +31,7 @@ const (
 	kindSeek   kind = iota + 1 // agent: is there a gateway?
 	kindOffer                  // gateway: show this cookie
 	kindOpen                   // agent: here it is
-	kindAccept                 // gateway: here is my key
+	kindAccept                 // gateway: here is my key, signed
 	kindSealed                 // either: a segment
 )
 
@@ -60,7 +63,7 @@ func encodeOffer(id connID, cookie []byte) []byte {
 }
 
 func encodeOpen(id connID, key, cookie []byte) []byte {
-	return append(append(appendHeader(nil, kindOpen, id), key...), cookie...)
+	return append(append(appendHeader(make([]byte, 0, openSize), kindOpen, id), key...), cookie...)[:openSize]
 }
 
 func decode(b []byte) (d datagram, err error) {
@@ -76,9 +79,9 @@ func decode(b []byte) (d datagram, err error) {
 		d.key = body[:keySize]
 	case d.kind == kindOffer && len(body) >= cookieSize:
 		d.cookie = body[:cookieSize]
-	case d.kind == kindOpen && len(body) >= keySize+cookieSize:
-		d.key, d.cookie, d.clear = body[:keySize], body[keySize:][:cookieSize], b
-	case d.kind == kindAccept && len(body) >= keySize+tagSize:
+	case d.kind == kindOpen && len(b) >= openSize:
+		d.key, d.cookie = body[:keySize], body[keySize:][:cookieSize]
+	case d.kind == kindAccept && len(body) >= keySize+tagSize && len(b) <= openSize:
 		d.key, d.clear, d.sealed = body[:keySize], b[:headerSize+keySize], body[keySize:]
 	case d.kind == kindSealed && len(body) >= counterSize+tagSize:
 		d.counter, d.clear, d.sealed = binary.BigEndian.Uint64(body), b[:sealedHeaderSize], body[counterSize:]

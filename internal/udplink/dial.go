@@ -2,9 +2,11 @@ package udplink
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,8 +15,12 @@ import (
 
 var errNoAnswer = errors.New("no gateway answered; check that one listens there (--listen-udp), that it is ready (/readyz), and that UDP passes")
 
-// Dial connects to the first ready gateway that answers. It gives up when ctx ends, or
-// after a few seconds. ctx has no hold on the connection afterwards.
+// ErrUnproven means that those who answered proved none of Config.Trusted.
+var ErrUnproven = errors.New("what answered did not prove that it holds the group's secret, so no token was sent; " +
+	"check that the gateway has the secret (--secret-file) that the token or the gateway key came from")
+
+// Dial connects to the first ready and trusted gateway that answers. It gives up when
+// ctx ends, or after a few seconds. ctx has no hold on the connection afterwards.
 func Dial(ctx context.Context, config Config) (*Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, dialTimeout, errNoAnswer)
 	defer cancel()
@@ -27,7 +33,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 
 func dial(ctx context.Context, config Config) (*Conn, error) {
 	if socket, ok := config.multicast(); ok {
-		return dialAddress(ctx, socket, netip.AddrPort{})
+		return dialAddress(ctx, socket, netip.AddrPort{}, config.Trusted)
 	}
 	targets, err := config.resolve(ctx)
 	if err != nil {
@@ -41,7 +47,7 @@ func dial(ctx context.Context, config Config) (*Conn, error) {
 	for i, to := range targets {
 		attempts.Go(func() {
 			socket := transport.Config{Bind: anyPort(to.Addr(), to.Addr().IsLoopback())}
-			if conns[i], errs[i] = dialAddress(ctx, socket, to); errs[i] == nil {
+			if conns[i], errs[i] = dialAddress(ctx, socket, to, config.Trusted); errs[i] == nil {
 				cancel()
 			}
 		})
@@ -55,10 +61,13 @@ func dial(ctx context.Context, config Config) (*Conn, error) {
 			_ = c.Close() // It never fails.
 		}
 	}
-	if chosen == nil {
-		return nil, errs[0]
+	switch {
+	case chosen != nil:
+		return chosen, nil
+	case slices.Contains(errs, ErrUnproven):
+		return nil, ErrUnproven
 	}
-	return chosen, nil
+	return nil, errs[0]
 }
 
 // dialer is an agent's socket, which carries one connection.
@@ -73,7 +82,7 @@ type dialer struct {
 }
 
 // dialAddress connects to an address or, given none, to the socket's multicast group.
-func dialAddress(ctx context.Context, socket transport.Config, to netip.AddrPort) (*Conn, error) {
+func dialAddress(ctx context.Context, socket transport.Config, to netip.AddrPort, trusted []ed25519.PublicKey) (*Conn, error) {
 	socket.Light = true
 	at, err := openEndpoint(socket)
 	if err != nil {
@@ -82,7 +91,7 @@ func dialAddress(ctx context.Context, socket transport.Config, to netip.AddrPort
 	if !to.IsValid() {
 		to = at.socket.Group()
 	}
-	d := &dialer{endpoint: at, to: to, accepted: make(chan struct{}), seeker: newSeeker(systemRandom)}
+	d := &dialer{endpoint: at, to: to, accepted: make(chan struct{}), seeker: newSeeker(systemRandom, trusted)}
 	d.reading.Go(func() { at.socket.Serve(d.receive) })
 	retry := time.NewTicker(firstRetry)
 	defer retry.Stop()
@@ -100,6 +109,9 @@ func dialAddress(ctx context.Context, socket transport.Config, to netip.AddrPort
 
 func (d *dialer) giveUp(cause error) (*Conn, error) {
 	d.Lock()
+	if d.seeker != nil && d.seeker.unproven {
+		cause = ErrUnproven
+	}
 	d.seeker = nil
 	c := d.conn
 	d.Unlock()
@@ -115,6 +127,8 @@ func (d *dialer) release() {
 	d.reading.Wait()
 }
 
+func (d *dialer) send(b []byte) { d.queue(d.to, b) }
+
 // receive heeds no source address, since a gateway answers from whichever its route has.
 func (d *dialer) receive(batch []transport.Datagram) {
 	d.Lock()
@@ -124,9 +138,9 @@ func (d *dialer) receive(batch []transport.Datagram) {
 		switch got, err := decode(raw.Data); {
 		case err != nil:
 		case d.seeker != nil:
-			if s := d.seeker.receive(now, &got); s != nil {
-				d.seeker, d.conn = nil, newConn(d.endpoint, s, d.to)
-				d.conn.release = d.release
+			if s := d.seeker.receive(now, &got, d.send); s != nil {
+				d.conn = newConn(d.endpoint, s, d.to)
+				d.conn.release, d.conn.proof, d.seeker = d.release, d.seeker.proof, nil
 				close(d.accepted)
 			}
 		case d.conn != nil && got.kind == kindSealed:
@@ -136,6 +150,6 @@ func (d *dialer) receive(batch []transport.Datagram) {
 	if d.conn != nil {
 		d.conn.step()
 	} else if d.seeker != nil {
-		d.seeker.poll(now, func(b []byte) { d.socket.Queue(d.to, b) })
+		d.seeker.poll(now, d.send)
 	}
 }

@@ -2,6 +2,7 @@ package udplink
 
 import (
 	"crypto/rand"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 // endpoint is a socket, and the lock for all the connections on it.
 type endpoint struct {
 	socket *transport.Socket
+	queue  func(to netip.AddrPort, b []byte) // the socket's, unless a test listens in
 	born   time.Time
 	mu     sync.Mutex
 }
@@ -20,7 +22,7 @@ func openEndpoint(config transport.Config) (*endpoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &endpoint{socket: socket, born: time.Now()}, nil
+	return &endpoint{socket: socket, queue: socket.Queue, born: time.Now()}, nil
 }
 
 func (e *endpoint) now() time.Duration { return time.Since(e.born) }

@@ -2,6 +2,7 @@ package udplink
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"errors"
 	"flag"
 	"os"
@@ -72,16 +73,32 @@ func FuzzDatagram(f *testing.F) {
 		case kindSeek:
 			answer = h.acceptor.offer(0, agentAddr, &d)
 		case kindOpen:
-			_, answer = h.acceptor.accept(0, agentAddr, &d)
+			_, answer = h.acceptor.accept(0, &d)
 		case kindSealed:
 			h.gateway.receive(0, &d)
 		default:
-			s := newSeeker(counting(0))
-			s.receive(0, mustDecode(t, h.offer))
-			s.receive(0, &d)
+			s := newSeeker(counting(0), keysOf(sampleSecret))
+			s.poll(0, discard)
+			s.receive(0, mustDecode(t, h.offer), discard)
+			if s.receive(0, &d, discard) != nil && !bytes.Equal(b, h.accept) {
+				t.Errorf("the agent took %x", b)
+			}
 		}
 		if len(answer) > len(b) {
 			t.Errorf("%d bytes earn %d", len(b), len(answer))
+		}
+	})
+}
+
+// FuzzProof is a stranger that completes the key exchange, and so chooses what the accept holds.
+func FuzzProof(f *testing.F) {
+	for _, size := range []int{0, 1, ed25519.SignatureSize, ed25519.SignatureSize + 1, maxSignatures * ed25519.SignatureSize} {
+		f.Add(make([]byte, size))
+	}
+	f.Fuzz(func(t *testing.T, signatures []byte) {
+		s := newSeeker(counting(0), keysOf(sampleSecret))
+		if d, err := decode(forgeAccept(s, signatures)); err == nil && (s.onAccept(0, &d) != nil || !s.unproven) {
+			t.Errorf("the agent did not turn down %x", signatures)
 		}
 	})
 }

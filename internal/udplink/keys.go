@@ -28,7 +28,7 @@ func newPrivateKey(random func([]byte)) *ecdh.PrivateKey {
 }
 
 // deriveKeys returns the key under which each side sends. It fails on a weak public key.
-func deriveKeys(own *ecdh.PrivateKey, peer, open, gatewayPublic []byte) (agent, gateway key, err error) {
+func deriveKeys(own *ecdh.PrivateKey, peer []byte, t transcript) (agent, gateway key, err error) {
 	public, err := ecdh.X25519().NewPublicKey(peer)
 	if err != nil {
 		return agent, gateway, err
@@ -37,9 +37,8 @@ func deriveKeys(own *ecdh.PrivateKey, peer, open, gatewayPublic []byte) (agent, 
 	if err != nil {
 		return agent, gateway, err
 	}
-	transcript := sha256.Sum256(slices.Concat(open, gatewayPublic))
 	derive := func(label string) key {
-		secret := must(hkdf.Key(sha256.New, shared, transcript[:], label, keySize))
+		secret := must(hkdf.Key(sha256.New, shared, t[:], label, keySize))
 		return key{aead: must(cipher.NewGCM(must(aes.NewCipher(secret))))}
 	}
 	return derive(agentLabel), derive(gatewayLabel), nil

@@ -21,7 +21,7 @@ const (
 	// window bounds the bytes that wait for a reader, and those that wait to be
 	// acknowledged. At it the writer waits. It fits an ordinary receive buffer.
 	window = 128 << 10
-	// maxConnections is for each Listener. At it the listener offers nothing.
+	// maxConnections is for each Listener, the half-open apart. At it the listener offers nothing.
 	maxConnections = 16 << 10
 	// maxCounter keeps a key well within what AES-GCM allows. At it the connection ends.
 	maxCounter = 1 << 28
@@ -33,8 +33,18 @@ const (
 	// A handshake's datagram is sent again after firstRetry, doubling up to slowestRetry.
 	firstRetry   = 50 * time.Millisecond
 	slowestRetry = 400 * time.Millisecond
-	// openTimeout is how long a gateway has to honour its offer. Then the agent seeks again.
-	openTimeout = time.Second
+	// maxOffers is how many an agent answers for each seek. Further ones are ignored.
+	maxOffers = 64
+	// maxSignatures is one for each secret that a keyring can hold.
+	maxSignatures = 4
+	// maxHalfOpen bounds the connections whose agent has yet to show the keys. The oldest
+	// makes way for a new one. It is twice handshakeBurst, so no one host displaces a newcomer.
+	maxHalfOpen = 2 * handshakeBurst
+	// A host may make handshakeBurst handshakes at once, and then one each handshakeEvery. More get no answer.
+	handshakeBurst = 2048
+	handshakeEvery = 2 * time.Millisecond
+	// maxPacedHosts bounds the hosts whose handshakes are counted. At it, all are forgotten.
+	maxPacedHosts = 16 << 10
 	// maxTargets bounds the addresses of a host name that Dial tries. Further ones are ignored.
 	maxTargets = 4
 	// dialTimeout ends a Dial whose context has not.

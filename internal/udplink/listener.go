@@ -1,10 +1,12 @@
 package udplink
 
 import (
+	"container/list"
 	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/transport"
 )
 
@@ -12,8 +14,12 @@ import (
 type Listener struct {
 	at       *endpoint // its lock guards all below
 	acceptor *acceptor
+	pace     pace
 	peers    map[peerKey]*peer
+	halfOpen list.List // of those peers that have yet to show the keys, oldest first
 	closed   bool
+
+	maxHalfOpen, maxConnections int // fields so that tests can lower them
 }
 
 // peerKey includes the address, since that is what the handshake has proven.
@@ -24,8 +30,9 @@ type peerKey struct {
 
 type peer struct {
 	*Conn
-	accept  []byte // the answer to a repeated open; nil once the agent has the keys
-	touched bool   // by the batch being read
+	accept  []byte        // the answer to a repeated open
+	waiting *list.Element // in halfOpen; nil once the agent has shown the keys
+	touched bool          // by the batch being read
 }
 
 // Listen binds the address, or joins it if it is a multicast one.
@@ -38,7 +45,10 @@ func Listen(config Config) (*Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{at: at, acceptor: newAcceptor(systemRandom), peers: map[peerKey]*peer{}}, nil
+	return &Listener{
+		at: at, acceptor: newAcceptor(systemRandom), peers: map[peerKey]*peer{},
+		maxHalfOpen: maxHalfOpen, maxConnections: maxConnections,
+	}, nil
 }
 
 // Addr is where agents send.
@@ -50,8 +60,12 @@ func (l *Listener) Addr() netip.AddrPort {
 }
 
 // Serve gives each new connection to take, which must not block, until Close. It answers
-// new agents only while ready says so. Call it once.
-func (l *Listener) Serve(ready func() bool, take func(*Conn)) {
+// new agents only while ready says so, and proves to them that it holds the secrets, if
+// those are not nil. Call it once.
+func (l *Listener) Serve(secrets *secret.Keyring, ready func() bool, take func(*Conn)) {
+	l.at.Lock()
+	l.acceptor.prover.secrets = secrets
+	l.at.Unlock()
 	multicast := l.at.socket.Group().IsValid()
 	l.at.socket.Serve(func(batch []transport.Datagram) {
 		// With multicast, the other socket is only for answering, and other interfaces reach it.
@@ -77,11 +91,11 @@ func (l *Listener) receive(batch []transport.Datagram, ready func() bool) (opene
 		switch p := l.peers[key]; {
 		case p == nil:
 			l.greet(now, key, &d, ready)
-		case d.kind == kindOpen && p.accept != nil:
+		case d.kind == kindOpen && p.waiting != nil && l.acceptor.offered(now, raw.From, &d):
 			p.send(p.accept)
 		case d.kind == kindSealed:
-			if p.session.receive(now, &d); p.accept != nil && !p.session.mute {
-				p.accept, opened = nil, append(opened, p.Conn)
+			if p.session.receive(now, &d); p.waiting != nil && !p.session.mute && l.admit(p) {
+				opened = append(opened, p.Conn)
 			}
 			if !p.touched {
 				p.touched, touched = true, append(touched, p)
@@ -95,19 +109,49 @@ func (l *Listener) receive(batch []transport.Datagram, ready func() bool) (opene
 	return opened
 }
 
+func (l *Listener) full() bool { return len(l.peers)-l.halfOpen.Len() >= l.maxConnections }
+
 // greet answers a stranger. Most sealed datagrams that come here are for other gateways.
 func (l *Listener) greet(now time.Duration, key peerKey, d *datagram, ready func() bool) {
-	if d.kind != kindSeek && d.kind != kindOpen || key.addr.Addr().IsMulticast() || l.closed || len(l.peers) >= maxConnections || !ready() {
-		return
+	switch {
+	case d.kind != kindSeek && d.kind != kindOpen, key.addr.Addr().IsMulticast(), l.closed, l.full(), !ready():
+	case d.kind == kindSeek:
+		l.at.queue(key.addr, l.acceptor.offer(now, key.addr, d))
+	case l.acceptor.offered(now, key.addr, d) && l.pace.allow(now, key.addr.Addr()):
+		if s, accept := l.acceptor.accept(now, d); s != nil {
+			l.addHalfOpen(key, &peer{Conn: newConn(l.at, s, key.addr), accept: accept})
+		}
 	}
-	if d.kind == kindSeek {
-		l.at.socket.Queue(key.addr, l.acceptor.offer(now, key.addr, d))
-	} else if s, accept := l.acceptor.accept(now, key.addr, d); s != nil {
-		p := &peer{Conn: newConn(l.at, s, key.addr), accept: accept}
-		p.forget = func() { delete(l.peers, key) }
-		l.peers[key] = p
-		p.send(accept)
-		p.step()
+}
+
+// addHalfOpen displaces the oldest at the bound. A real agent is done in one round trip, so that is seldom one.
+func (l *Listener) addHalfOpen(key peerKey, p *peer) {
+	if l.halfOpen.Len() >= l.maxHalfOpen {
+		l.halfOpen.Front().Value.(*peer).closeLocked()
+	}
+	l.peers[key], p.waiting = p, l.halfOpen.PushBack(p)
+	p.forget = func() {
+		l.stopWaiting(p)
+		delete(l.peers, key)
+	}
+	p.send(p.accept)
+	p.step()
+}
+
+// admit makes a half-open connection whole, or closes it if others have taken the room meanwhile.
+func (l *Listener) admit(p *peer) bool {
+	if l.full() {
+		p.closeLocked()
+		return false
+	}
+	l.stopWaiting(p)
+	return true
+}
+
+func (l *Listener) stopWaiting(p *peer) {
+	if p.waiting != nil {
+		l.halfOpen.Remove(p.waiting)
+		p.waiting, p.accept = nil, nil
 	}
 }
 

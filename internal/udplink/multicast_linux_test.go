@@ -22,8 +22,11 @@ func TestOneOfManyGatewaysTakesAMulticastAgent(t *testing.T) {
 			testenv.Missing(t, fmt.Sprintf("ip %s: %v: %s", line, err, output))
 		}
 	}
-	for _, config := range []Config{{"239.77.0.2:7400", "lo"}, {"239.77.0.2:7400", "wire"}, {"[ff15::77]:7400", "wire"}} {
+	for _, config := range []Config{
+		{Addr: "239.77.0.2:7400", Interface: "lo"}, {Addr: "239.77.0.2:7400", Interface: "wire"}, {Addr: "[ff15::77]:7400", Interface: "wire"},
+	} {
 		t.Log(config)
+		config.Trusted = keysOf(sampleSecret)
 		taken := make(chan *Conn, 3)
 		listen(t, config, func() bool { return false }, taken)
 		ready := []*Listener{listen(t, config, always, taken), listen(t, config, always, taken)}

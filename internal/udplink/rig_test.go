@@ -2,6 +2,7 @@ package udplink
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -9,6 +10,9 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+
+	"github.com/groupserver/groupserver/internal/gatewaykey"
+	"github.com/groupserver/groupserver/internal/secret"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -42,17 +46,38 @@ type handshake struct {
 	agent, gateway            *session
 }
 
+// shake is between a gateway that has the sample secret, and an agent that has its key.
 func shake(t testing.TB, agentRandom, gatewayRandom func([]byte)) handshake {
-	s, h := newSeeker(agentRandom), handshake{acceptor: newAcceptor(gatewayRandom)}
+	s, h := newSeeker(agentRandom, keysOf(sampleSecret)), handshake{acceptor: acceptorWith(gatewayRandom, sampleSecret)}
 	h.seek = sent(0, s.poll)[0]
 	h.offer = h.acceptor.offer(0, agentAddr, mustDecode(t, h.seek))
-	s.receive(0, mustDecode(t, h.offer))
-	h.open = sent(0, s.poll)[0]
-	h.gateway, h.accept = h.acceptor.accept(0, agentAddr, mustDecode(t, h.open))
-	if h.agent = s.receive(0, mustDecode(t, h.accept)); h.agent == nil {
+	s.receive(0, mustDecode(t, h.offer), func(b []byte) { h.open = b })
+	h.gateway, h.accept = h.acceptor.accept(0, mustDecode(t, h.open))
+	if h.agent = s.receive(0, mustDecode(t, h.accept), discard); h.agent == nil {
 		t.Fatal("the agent did not take the accept")
 	}
 	return h
+}
+
+func discard([]byte) {}
+
+var sampleSecret = must(secret.Parse("0123456789abcdef0123456789abcdef"))[0]
+
+func newSecret() secret.Secret { return must(secret.Parse(secret.Generate()))[0] }
+
+func keysOf(secrets ...secret.Secret) (keys []ed25519.PublicKey) {
+	for _, s := range secrets {
+		keys = append(keys, must(gatewaykey.Parse(gatewaykey.Public(s))))
+	}
+	return keys
+}
+
+func acceptorWith(random func([]byte), secrets ...secret.Secret) *acceptor {
+	a := newAcceptor(random)
+	if len(secrets) > 0 {
+		a.prover.secrets = secret.Fixed(secrets)
+	}
+	return a
 }
 
 // path joins two sessions by a bad network, on a clock of its own.

@@ -83,7 +83,7 @@ func TestAlteredReplayedAndReflectedDatagramsChangeNothing(t *testing.T) {
 		}
 	}
 	h.agent.receive(time.Second, mustDecode(t, genuine))
-	again, _ := h.acceptor.accept(0, agentAddr, mustDecode(t, h.open))
+	again, _ := h.acceptor.accept(0, mustDecode(t, h.open))
 	again.receive(time.Second, mustDecode(t, genuine))
 	for i, s := range []*session{h.gateway, h.agent, again} {
 		if s.heardAt != 0 || s.readable() != 0 || s.err != nil {
