@@ -18,6 +18,8 @@ type Client struct {
 	stop   context.CancelCauseFunc
 	ended  chan struct{}
 
+	credentials credentials
+
 	mu      sync.Mutex
 	changed *sync.Cond // for all but a subscription's reader
 
@@ -76,7 +78,7 @@ func (c *Client) Agent() string {
 func (c *Client) Done() <-chan struct{} { return c.life.Done() }
 
 // Err returns nil while the client runs, and then why it stopped: [ErrClosed],
-// [ErrSuperseded], [ErrExpired], or the group's refusal to resume the session.
+// [ErrSuperseded], [ErrExpired], [ErrUnauthorized], or another refusal to resume the session.
 func (c *Client) Err() error { return context.Cause(c.life) }
 
 // Ping returns once a majority of the group has ordered it, and so all earlier requests.

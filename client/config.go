@@ -21,17 +21,23 @@ type Config struct {
 	// TLS is for wss URLs. Nil trusts the system's certificates.
 	TLS *tls.Config
 
-	// Agent is the sender's name on events. Empty lets the group choose one.
+	// Agent is the sender's name on events. Empty takes the token's, or lets the group choose one.
 	Agent string
 	// TTL is how long the session outlives its last connection. Longer survives more
 	// time away, but keeps a dead agent's names and places for as long. Zero selects a minute.
 	TTL time.Duration
-	// Token is presented to each gateway.
+	// Token is presented to each gateway. When it expires, the client stops with [ErrUnauthorized].
 	Token string
-	// TokenFunc, in place of Token, is asked before each attempt to connect.
+	// TokenFunc, in place of Token, is asked before each attempt to connect, and whenever
+	// half of the token's remaining life has passed. It may return the same token again.
+	// Calls do not overlap, and must return once their context ends.
 	TokenFunc func(context.Context) (string, error)
+	// GatewayKeys are for udp URLs, where a token goes only to a gateway that proves one
+	// of these keys, or the one in the token. "groupserver gateway-key" prints them.
+	// Tokens from "groupserver token" need none.
+	GatewayKeys []string
 
-	// Logger hears of lost and regained connections. Nil keeps quiet.
+	// Logger hears of lost and regained connections, and of failures to refresh the token. Nil keeps quiet.
 	Logger *slog.Logger
 }
 
@@ -39,22 +45,14 @@ func (c *Config) check() error {
 	if c.Token != "" && c.TokenFunc != nil {
 		return errors.New("both Token and TokenFunc are set; choose one")
 	}
+	if _, err := c.gatewayKeys(""); err != nil {
+		return err
+	}
 	return c.hello("", c.Token).check()
 }
 
 func (c *Config) hello(session, token string) *fields {
 	return op("hello").text("agent", c.Agent).text("session", session).text("token", token).millis("ttl_ms", c.TTL).flag("batch", true)
-}
-
-func (c *Config) token(ctx context.Context) (string, error) {
-	if c.TokenFunc == nil {
-		return c.Token, nil
-	}
-	token, err := c.TokenFunc(ctx)
-	if err != nil {
-		return "", fmt.Errorf("get a token: %w", err)
-	}
-	return token, nil
 }
 
 func (c *Config) parse(urls []string) ([]endpoint.Endpoint, error) {

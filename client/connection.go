@@ -26,11 +26,11 @@ type connection struct {
 }
 
 func (c *Client) connect(ctx context.Context, e endpoint.Endpoint) (*connection, error) {
-	token, err := c.config.token(ctx)
+	token, err := c.tokenForHello(ctx)
 	if err != nil {
 		return nil, err
 	}
-	l, err := c.dial(ctx, e)
+	l, err := c.dial(ctx, e, token)
 	if err != nil {
 		return nil, err
 	}
@@ -48,11 +48,11 @@ func (c *Client) connect(ctx context.Context, e endpoint.Endpoint) (*connection,
 	return &connection{link: l, endpoint: e, early: early}, nil
 }
 
-func (c *Client) dial(ctx context.Context, e endpoint.Endpoint) (link, error) {
+func (c *Client) dial(ctx context.Context, e endpoint.Endpoint, token string) (link, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timing.dial)
 	defer cancel()
 	if _, ok := e.UDP(); ok {
-		return dialUDP(ctx, e, c.config.Interface)
+		return c.config.dialUDP(ctx, e, token)
 	}
 	return dialSocket(ctx, e, c.config.TLS, c.timing)
 }
@@ -79,13 +79,14 @@ func (c *Client) greet(l link, token string) (early []inbound, err error) {
 	case len(objects) == 0 || objects[0].Op != "welcome" || objects[0].Session == "":
 		return nil, errors.New("the answer to hello is not a welcome")
 	}
+	c.credentials.accept(token, objects[0].TokenTTL)
 	c.update(func() { c.onWelcome(&objects[0]) })
 	return objects[1:], nil
 }
 
 func refusedHello(err *Error) error {
 	switch err.Code {
-	case codeSuperseded, codeSessionExpired, codeUnauthorized, codeForbidden, codeBadRequest:
+	case codeSuperseded, codeSessionExpired, codeForbidden, codeBadRequest:
 		return final{err}
 	}
 	return err
@@ -94,7 +95,7 @@ func refusedHello(err *Error) error {
 // onWelcome prepares for a connection that knows no request and no subscription.
 func (c *Client) onWelcome(welcome *inbound) {
 	c.session, c.agent = welcome.Session, welcome.Agent
-	c.queue.sent = 0
+	c.queue.rewind()
 	c.queue.lastID = max(c.queue.lastID, welcome.LastID) // An exported state may have been used before.
 	for _, s := range c.feeds {
 		s.onNewConnection()
@@ -103,16 +104,21 @@ func (c *Client) onWelcome(welcome *inbound) {
 
 // serve uses the connection until it fails or ctx ends, and returns why.
 func (c *Client) serve(ctx context.Context, conn *connection) error {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancelCause(ctx)
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
-	defer cancel()
+	defer cancel(nil)
 	defer c.update(func() { c.route.current = "" })
 	helpers.Go(func() {
 		<-ctx.Done()
 		_ = conn.Close()
 	})
 	helpers.Go(func() { c.write(ctx, conn) })
+	helpers.Go(func() {
+		if err := c.keepTokenFresh(ctx, conn.link); err != nil {
+			cancel(err)
+		}
+	})
 	objects, err := conn.early, error(nil)
 	for err == nil {
 		c.update(func() {
@@ -126,8 +132,9 @@ func (c *Client) serve(ctx context.Context, conn *connection) error {
 	}
 	if isFinal(err) {
 		c.giveUp(err) // At once, so that no request is queued while the connection winds down.
+		return err
 	}
-	return err
+	return cmp.Or(context.Cause(ctx), err)
 }
 
 // write leaves the verdict on a failure to the reader, which may still find the gateway's reason.

@@ -13,5 +13,6 @@
 // only bounds the wait: a request that has been queued is still sent.
 //
 // A client stops for good when it is closed or exported, when another client resumes its
-// session ([ErrSuperseded]), or when it was away for longer than its TTL ([ErrExpired]).
+// session ([ErrSuperseded]), when it was away for longer than its TTL ([ErrExpired]), or
+// when its token is no longer accepted and no other is to be had ([ErrUnauthorized]).
 package client

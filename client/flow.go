@@ -1,6 +1,10 @@
 package client
 
-import "cmp"
+import (
+	"cmp"
+	"math/rand/v2"
+	"time"
+)
 
 // flow is where a subscription stands with the gateway. The protocol has no credit, and to
 // stop reading the connection would hold up all else, so a full subscription unsubscribes for a while.
@@ -76,7 +80,11 @@ func (s *Subscription) onNewConnection() {
 
 func (s *Subscription) onAnswer(in *inbound) {
 	asked := s.flow
-	s.flow = stopped
+	if in.Code == codeRateLimited && !s.awaited {
+		s.repeatLater(asked)
+		return
+	}
+	s.flow, s.awaited = stopped, false
 	switch {
 	case in.Op == "error":
 		s.end(in.asError())
@@ -88,6 +96,18 @@ func (s *Subscription) onAnswer(in *inbound) {
 		}
 	}
 	s.steer()
+}
+
+// repeatLater keeps a subscription that a rate limit has hit, as when many are renewed at once.
+func (s *Subscription) repeatLater(change flow) {
+	c := s.client
+	time.AfterFunc(rand.N(c.timing.maxBackoff), func() {
+		c.update(func() {
+			if c.unusable() == nil {
+				s.request(change)
+			}
+		})
+	})
 }
 
 // onEnded takes the gateway's word that it has ended the subscription.

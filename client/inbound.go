@@ -15,9 +15,10 @@ type inbound struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`
 
-	Agent   string `json:"agent"`
-	Session string `json:"session"`
-	LastID  uint64 `json:"last_id"`
+	Agent    string  `json:"agent"`
+	Session  string  `json:"session"`
+	LastID   uint64  `json:"last_id"`
+	TokenTTL *millis `json:"token_ttl_ms"`
 
 	Channel     string    `json:"channel"`
 	Pattern     string    `json:"pattern"`

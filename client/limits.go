@@ -27,6 +27,11 @@ const (
 	maxTerminations     = 4096
 	maxTerminationBytes = 32 << 20
 
+	// defaultTTL is the group's. A client that has had no token for as long as its TTL gives up.
+	defaultTTL = time.Minute
+	// minRefreshWait ends the tries to refresh a token that is about to expire. The next hello asks again.
+	minRefreshWait = 50 * time.Millisecond
+
 	maxFrame   = 64 << 20 // A larger frame from a gateway breaks the connection.
 	batchBytes = 64 << 10 // Requests join one frame up to this size.
 )
@@ -39,12 +44,17 @@ type timing struct {
 	hello, silence time.Duration
 	ping           time.Duration
 	bye            time.Duration // After this, Close leaves the session to expire.
+	token          time.Duration // for one call of TokenFunc
+	tokenGrace     time.Duration // Once TokenFunc's tokens have been refused for this long, the client stops.
 	// The wait before a round of the URLs is random, up to a limit that doubles from
 	// minBackoff to maxBackoff. A connection or a round that lasts for maxBackoff resets it.
 	minBackoff, maxBackoff time.Duration
+
+	after func(time.Duration) <-chan time.Time // waits for a token's refresh
 }
 
 var defaultTiming = timing{
 	dial: 5 * time.Second, hello: 12 * time.Second, silence: 15 * time.Second, ping: 5 * time.Second,
 	bye: 3 * time.Second, minBackoff: 200 * time.Millisecond, maxBackoff: 3 * time.Second,
+	token: 12 * time.Second, tokenGrace: 3 * time.Second, after: time.After,
 }

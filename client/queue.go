@@ -13,6 +13,7 @@ type request struct {
 	fields    []byte
 	sends     int           // on how many connections it has gone out
 	feed      *Subscription // set on a subscribe or unsubscribe
+	hasToken  bool          // it is an auth, which is for one connection and for no exported state
 	inherited bool          // it came with an exported state, so nobody waits for it
 
 	done   chan struct{}
@@ -70,6 +71,15 @@ func (q *queue) addAs(id uint64, fields []byte) *request {
 	r := &request{id: id, fields: fields, done: make(chan struct{})}
 	q.lastID, q.requests, q.bytes = id, append(q.requests, r), q.bytes+len(fields)
 	return r
+}
+
+// rewind prepares for a new connection, whose hello has brought a token of its own.
+func (q *queue) rewind() {
+	q.sent = 0
+	if i := slices.IndexFunc(q.requests, func(r *request) bool { return r.hasToken }); i >= 0 {
+		q.bytes -= len(q.requests[i].fields)
+		q.requests = slices.Delete(q.requests, i, i+1)
+	}
 }
 
 // nextFrame takes unsent requests, at least one, and returns them as a JSON array.

@@ -31,9 +31,14 @@ func (c *Client) onError(in *inbound) error {
 		return in.asError()
 	case in.ID != 0:
 		return c.onAnswer(in)
+	case in.Code == codeRateLimited:
+		return nil // Only task.ack has no id, and a later one stands for it.
 	case in.Channel == "" && in.Pattern == "":
+		if in.Code == codeUnauthorized && c.config.TokenFunc == nil {
+			return final{in.asError()}
+		}
 		// After no_majority even a lone URL is dialled again, since it may lead to several gateways.
-		// After unauthorized the next hello brings a fresh token, or is refused for good.
+		// After unauthorized the next hello brings a fresh token.
 		return in.asError()
 	}
 	if s := c.feedOf(in); s != nil {

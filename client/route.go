@@ -148,9 +148,10 @@ func (c *Client) tryEach(ctx context.Context) (*connection, error) {
 		conn, err := c.connect(ctx, r.endpoints[r.next])
 		if err == nil {
 			c.update(func() { c.route.arrived, c.route.current = r.moves, conn.endpoint.String() })
+			return conn, nil
 		}
-		if err == nil || isFinal(err) {
-			return conn, err
+		if err = c.judgeToken(err); isFinal(err) {
+			return nil, err
 		}
 		failures = append(failures, err)
 	}

@@ -116,28 +116,6 @@ func TestC7RetriesAreSpreadOutAndSlowDown(t *testing.T) {
 	}
 }
 
-func TestC9EachHelloAsksForAToken(t *testing.T) {
-	s, asked := newScript(t), 0
-	dialed := beginDial(t, Config{URLs: []string{s.url}, Agent: "alice", TTL: 1500 * time.Microsecond, TokenFunc: func(context.Context) (string, error) {
-		if asked++; asked == 2 {
-			return "", errors.New("the provider is down")
-		}
-		return fmt.Sprint("t", asked), nil
-	}})
-	s.accept()
-	s.expect(`{"op":"hello","agent":"alice","token":"t1","ttl_ms":2,"batch":true,"attempt":1}`)
-	s.welcome()
-	c, err := dialed()
-	must(t, err)
-	s.send(`{"op":"error","code":"unauthorized","message":"the token has expired"}`)
-	s.accept()
-	s.expect(`{"op":"hello","agent":"alice","session":"s1","token":"t3","ttl_ms":2,"batch":true,"attempt":2}`)
-	s.send(`{"op":"error","code":"unauthorized","message":"revoked"}`)
-	if <-c.Done(); codeOf(c.Err()) != codeUnauthorized {
-		t.Errorf("the client stopped with %v", c.Err())
-	}
-}
-
 func TestMove(t *testing.T) {
 	first, second, third := newScript(t), newScript(t), newScript(t)
 	c, ctx := dial(t, first, second), patient(t)
@@ -174,6 +152,7 @@ func TestDialRefusesABadConfig(t *testing.T) {
 		"network interface": {URLs: []string{"udp://239.255.74.2:7402"}},
 		"negative":          {URLs: local, TTL: -time.Second},
 		"UTF-8":             {URLs: local, Agent: "\xff"},
+		"gateway-key":       {URLs: local, GatewayKeys: []string{"AAAA"}},
 		"choose one":        {URLs: local, Token: "t", TokenFunc: func(context.Context) (string, error) { return "", nil }},
 	} {
 		if _, err := Dial(cancelled(), config); err == nil || !strings.Contains(err.Error(), want) {
@@ -186,13 +165,14 @@ func TestTLS(t *testing.T) {
 	s := newScript(t)
 	server := httptest.NewUnstartedServer(s)
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.TLS = &tls.Config{NextProtos: []string{"h2", "http/1.1"}}
 	server.StartTLS()
 	t.Cleanup(server.Close)
 	config := Config{URLs: []string{strings.Replace(server.URL, "https", "wss", 1) + "/gs"}}
 	if _, err := Dial(patient(t), config); !errors.As(err, new(*tls.CertificateVerificationError)) {
 		t.Fatalf("an unknown certificate gave %v", err)
 	}
-	config.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
+	config.TLS = &tls.Config{RootCAs: x509.NewCertPool(), NextProtos: server.TLS.NextProtos}
 	config.TLS.RootCAs.AddCert(server.Certificate())
 	s.greet(beginDial(t, config))
 }

@@ -27,6 +27,10 @@ type socket struct {
 
 func dialSocket(ctx context.Context, e endpoint.Endpoint, config *tls.Config, t timing) (link, error) {
 	s := &socket{tcp: &watchedConn{silence: t.silence}, closing: make(chan struct{})}
+	if config != nil {
+		config = config.Clone()
+		config.NextProtos = nil // An http.Transport that shares it adds HTTP/2, which carries no such WebSocket.
+	}
 	keep := func() bool { return true }
 	dialer := websocket.Dialer{TLSClientConfig: config, NetDialContext: func(_ context.Context, network, addr string) (_ net.Conn, err error) {
 		if s.tcp.Conn, err = new(net.Dialer).DialContext(ctx, network, addr); err != nil {

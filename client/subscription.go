@@ -41,6 +41,7 @@ type Subscription struct {
 
 	flow        flow
 	dropping    bool // one delivery found no room, so all behind it must be fetched again too
+	awaited     bool // Subscribe waits for the first answer, and takes any refusal
 	placed      bool // it is known where the events start
 	incarnation uint64
 	head        uint64
@@ -86,6 +87,7 @@ func (c *Client) beginSubscription(ctx context.Context, selection Selection) (*S
 		return nil, nil, errorf(codeConflict, "this client already subscribes to %q; close that subscription first", selection.Channel)
 	}
 	s := c.addFeed(selection)
+	s.awaited = true
 	return s, s.request(starting), nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestSubscriptionResumesAndDropsRepeats(t *testing.T) {
@@ -116,4 +117,30 @@ func TestC4AnUnreadSubscriptionPausesAndLosesNothing(t *testing.T) {
 	s.send(`{"op":"ok","id":4,"offset":25,"incarnation":9}`)
 	s.sendEvents(9)
 	expectEvents(t, sub, 9)
+}
+
+func TestARateLimitOnlyDelaysTheClientsOwnRequests(t *testing.T) {
+	const limited = `{"op":"error","id":%d,"code":"rate_limited","message":"slow down"}`
+	s, ctx := newScript(t), patient(t)
+	c := s.greet(beginDial(t, Config{URLs: []string{s.url}}, func(t *timing) { t.maxBackoff = time.Millisecond }))
+	sub := s.subscribe(c)
+	s.conn.Close()
+	s.resume(2)
+	s.next()
+	s.send(limited, 2)
+	s.send(`{"op":"error","code":"rate_limited","message":"a task.ack"}`)
+	s.expect(`{"id":3,"answered":2,"op":"subscribe","channel":"news","incarnation":9,"after":4}`)
+	s.send(`{"op":"ok","id":3,"offset":5,"incarnation":9}`)
+	s.sendEvents(5)
+	expectEvents(t, sub, 5)
+	sub.Close()
+	s.next()
+	s.send(limited, 4)
+	s.expect(`{"id":5,"answered":4,"op":"unsubscribe","channel":"news"}`)
+
+	subscribed := begin(func() (*Subscription, error) { return c.Subscribe(ctx, Selection{Channel: "other"}) })
+	s.next()
+	s.send(limited, 6)
+	_, err := subscribed()
+	expectError(t, err, ErrRefused)
 }

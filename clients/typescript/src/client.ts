@@ -31,7 +31,7 @@ export async function connect(options: Options.ConnectOptions): Promise<Client> 
 export class Client {
   /** The name that the session has in the group. */
   readonly agent: string;
-  /** Resolves once the client has stopped for good, with the reason: "closed", "superseded", "session_expired" or a refused hello. */
+  /** Resolves once the client has stopped for good, with the reason: "closed", "superseded", "session_expired", "unauthorized" or another refusal of hello. */
   readonly closed: Promise<GroupError>;
   readonly #session: Session;
   readonly #feeds: Feeds;
@@ -143,6 +143,11 @@ export class Client {
   /** Calls a replicated service, and returns the data of its answer. */
   async call(service: string, data: unknown, { signal }: Options.Abortable = {}): Promise<unknown> {
     return dataIn(await this.#session.ask(encode("call", { service }, required(data)), signal));
+  }
+
+  /** Ends all of an agent's sessions, and returns how many there were. It needs an admin's token, and does not revoke the agent's. */
+  async endAgent(agent: string, { signal }: Options.Abortable = {}): Promise<number> {
+    return (await this.#ask<{ count: number }>("agent.end", { agent }, signal)).count;
   }
 
   /** Resolves once a majority of the group has ordered it, and so all earlier requests. */

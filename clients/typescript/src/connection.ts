@@ -6,7 +6,7 @@ import type { WebSocketConstructor } from "./options.js";
 export interface Listener {
   /** With no other gateway left to try, the hello waits out a short loss of the majority. */
   readonly lastResort: boolean;
-  /** Returns the text of the hello. */
+  /** Returns the text of the hello, or fails, in a bounded time. */
   hello(): Promise<string>;
   welcomed(welcome: Frame): void;
   received(frame: Frame): void;
@@ -27,7 +27,6 @@ export class Connection {
   constructor(url: string, WebSocket: WebSocketConstructor, listener: Listener) {
     this.url = url;
     this.#listener = listener;
-    this.#allow(helloMs, "the token function did not return");
     listener.hello()
       .then((hello) => { this.#dial(WebSocket, hello); })
       .catch((error: unknown) => { this.fail(describe(error), error); });

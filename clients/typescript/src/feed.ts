@@ -1,7 +1,7 @@
 import { encode } from "./encode.js";
 import { GroupError } from "./errors.js";
 import { errorIn, type Frame, present } from "./frames.js";
-import { eventOverhead, pauseLength, resumeLength } from "./limits.js";
+import { eventOverhead, maxBackoffMs, pauseLength, resumeLength } from "./limits.js";
 import type { Gap, GroupEvent } from "./results.js";
 import type { Session } from "./session.js";
 import type { Cursor } from "./state.js";
@@ -21,6 +21,7 @@ export class Feed {
   #unreadLength = 0;
   #phase: "asking" | "live" | "paused" | "ended" = "asking";
   #failure: GroupError | undefined;
+  #retry: ReturnType<typeof setTimeout> | undefined;
   /** The last offset or position that has arrived, and the last that the reader has taken. */
   #arrived: number | undefined;
   #taken: number | undefined;
@@ -105,6 +106,7 @@ export class Feed {
   /** Ends once what has arrived is read. */
   fail(why: GroupError | undefined): void {
     if (this.#phase === "ended") return;
+    clearTimeout(this.#retry);
     this.#phase = "ended";
     this.#failure = why;
     this.#changed.ring();
@@ -114,9 +116,16 @@ export class Feed {
     const { after, incarnation, afterPos } = this.#behind(this.#arrived);
     this.#phase = "asking";
     this.#session.post(encode("subscribe", { channel: this.#channel, after, incarnation, after_pos: afterPos }), (answer) => {
-      if (answer instanceof GroupError) this.fail(answer);
-      else if (this.#phase === "asking") this.#begin(answer);
+      if (this.#phase !== "asking") return;
+      if (answer instanceof GroupError) this.#refused(answer);
+      else this.#begin(answer);
     });
+  }
+
+  /** A rate limit only delays a renewal, since many are made at once after a resume. */
+  #refused(why: GroupError): void {
+    if (why.code !== "rate_limited" || this.head === undefined) this.fail(why);
+    else this.#retry = setTimeout(() => { this.#subscribe(); }, Math.random() * maxBackoffMs);
   }
 
   #begin(answer: Frame): void {

@@ -15,6 +15,7 @@ export interface Frame extends Payload {
   agent?: string;
   session?: string;
   last_id?: number;
+  token_ttl_ms?: number;
   channel?: string;
   pattern?: string;
   offset?: number;

@@ -35,3 +35,14 @@ export const byeMs = 3000;
 /** The wait before a round of the URLs is random, up to a limit that doubles between these. */
 export const minBackoffMs = 200;
 export const maxBackoffMs = 3000;
+
+/** For one call of the token function. */
+export const tokenMs = 12_000;
+/** Once the function's tokens have been refused for this long, the client stops. */
+export const tokenGraceMs = 3000;
+/** The group's. A client that has had no token for as long as its session lasts gives up. */
+export const defaultTtlMs = 60_000;
+/** Below this a token is left to expire, and the next hello asks again. */
+export const minRefreshWaitMs = 50;
+/** A timer set for 25 days or more would run at once. */
+export const maxRefreshWaitMs = 24 * 3_600_000;

@@ -10,6 +10,8 @@ export interface Holder {
   received(frame: Frame): void;
   /** Whether a timer set now may come a minute late. */
   throttled(): boolean;
+  /** Hears that a token was refused, or has expired, and returns whether another may do better. */
+  unauthorized(atHello: boolean): boolean;
   /** A connection has ended, and another will be tried. */
   lost(why: GroupError): void;
   /** No connection can mend this. */
@@ -70,8 +72,7 @@ export class Link {
     const served = this.current !== undefined;
     this.#connection = undefined;
     if (this.#stopped) return;
-    // What ends a working connection, an expired token for one, is put to the next hello.
-    if (served ? final.has(why.code) : !passing.has(why.code)) {
+    if (this.#isFinal(why.code, served)) {
       this.#holder.failed(why);
     } else if (this.#welcomedAt === undefined) {
       this.#tryAnother(why);
@@ -81,6 +82,12 @@ export class Link {
       else if (this.#leftInRound > 0) this.dial();
       else this.#beginRound(false);
     }
+  }
+
+  #isFinal(code: string, served: boolean): boolean {
+    if (code === "unauthorized") return this.#welcomedAt === undefined || !this.#holder.unauthorized(!served);
+    // What ends a working connection is put to the next hello.
+    return served ? final.has(code) : !passing.has(code);
   }
 
   /** The first connection tries each URL once, so that a wrong address is reported at once. */

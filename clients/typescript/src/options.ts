@@ -14,9 +14,12 @@ export interface Abortable {
 export interface ConnectOptions extends Abortable {
   /** Gateways of one group, in the order to try them: ws://HOST:PORT, with a path if a proxy adds one. */
   url: string | readonly string[];
-  /** The sender's name on events. Without it the group chooses one. */
+  /** The sender's name on events. Without it, it is the token's, or the group chooses one. */
   agent?: string | undefined;
-  /** A function is asked before each attempt to connect. */
+  /**
+   * When a string expires, the client stops as "unauthorized". A function is asked before each attempt
+   * to connect, and whenever half of the token's remaining life has passed. It may return the same token again.
+   */
   token?: string | (() => string | Promise<string>) | undefined;
   /** How long the session outlives its last connection. The default is a minute. */
   ttlMs?: number | undefined;

@@ -1,5 +1,5 @@
 import { encode } from "./encode.js";
-import { aborted, closed, describe, GroupError } from "./errors.js";
+import { aborted, closed, GroupError } from "./errors.js";
 import { errorIn, type Frame } from "./frames.js";
 import { byeMs } from "./limits.js";
 import { Link } from "./link.js";
@@ -8,6 +8,7 @@ import { Outbox, type Request } from "./outbox.js";
 import { Pulse } from "./pulse.js";
 import type { Status } from "./results.js";
 import type { State } from "./state.js";
+import { Tokens } from "./tokens.js";
 import { socketUrls } from "./urls.js";
 import { Bell, onAbort } from "./wait.js";
 
@@ -31,6 +32,9 @@ export class Session {
   readonly #outbox = new Outbox();
   readonly #link: Link;
   readonly #pulse: Pulse;
+  readonly #tokens: Tokens;
+  /** The latest auth, which is for its connection alone. */
+  #auth: Request | undefined;
   /** Rings when the status changes. */
   readonly #changed = new Bell();
   #status: Status = { connected: false };
@@ -42,13 +46,16 @@ export class Session {
 
   constructor(options: ConnectOptions, WebSocket: WebSocketConstructor, state?: State) {
     this.#options = { ...options };
+    const failed = (error: GroupError) => { this.stop(this.#byeTimer ? closed() : error); };
+    this.#tokens = new Tokens(options, { auth: (token) => this.#authorize(token), failed });
     this.#link = new Link(socketUrls(options.url), WebSocket, {
       hello: () => this.#hello(),
       welcomed: (welcome) => { this.#welcomed(welcome); },
       received: (frame) => { this.#received(frame); },
       throttled: () => this.#pulse.throttled,
       lost: (error) => { this.#lost(error); },
-      failed: (error) => { this.stop(this.#byeTimer ? closed() : error); },
+      unauthorized: (atHello) => this.#tokens.refused(atHello),
+      failed,
     });
     this.#pulse = new Pulse({
       waiting: () => !this.#outbox.empty,
@@ -104,10 +111,10 @@ export class Session {
   }
 
   /** Queues a request of the client's own, whatever the bounds. Nothing follows bye. */
-  post(text: string, settle: Request["settle"] = () => undefined): void {
-    if (this.end || this.#byeTimer) return;
-    this.#outbox.add(text, false, settle);
+  post(text: string, settle: Request["settle"] = () => undefined): Request | undefined {
+    if (this.end || this.#byeTimer) return undefined;
     this.#flushSoon();
+    return this.#outbox.add(text, false, settle);
   }
 
   close(): void {
@@ -143,12 +150,21 @@ export class Session {
   }
 
   async #hello(): Promise<string> {
-    const { agent, token, ttlMs } = this.#options;
+    const { agent, ttlMs } = this.#options;
     const fields = { agent, session: this.#id, ttl_ms: ttlMs, attempt: ++this.#attempt, batch: true };
-    return encode("hello", { ...fields, token: typeof token === "function" ? await fetchToken(token) : token });
+    return encode("hello", { ...fields, token: await this.#tokens.forHello() });
   }
 
-  #welcomed({ agent = "?", session, last_id: lastId = 0 }: Frame): void {
+  #authorize(token: string): Promise<number | undefined> {
+    return new Promise((resolve, reject) => {
+      this.#auth = this.post(encode("auth", { token }), (answer) => {
+        if (answer instanceof GroupError) reject(answer);
+        else resolve(answer.token_ttl_ms);
+      });
+    });
+  }
+
+  #welcomed({ agent = "?", session, last_id: lastId = 0, token_ttl_ms: tokenLifeMs }: Frame): void {
     if (this.agent !== "" && lastId > this.#outbox.lastId) {
       this.stop(new GroupError("superseded", "another client has used this session meanwhile; give each client its own"));
       return;
@@ -158,6 +174,7 @@ export class Session {
     this.#outbox.skipTo(lastId);
     this.#outbox.rewind();
     this.#pulse.start();
+    this.#tokens.welcomed(tokenLifeMs);
     for (const reader of this.readers) reader.reconnected?.();
     this.#flushSoon();
     this.#status = { connected: true, url: this.#link.current?.url };
@@ -166,6 +183,8 @@ export class Session {
 
   #lost(error: GroupError): void {
     this.#pulse.stop();
+    this.#tokens.disconnected();
+    if (this.#auth) this.#outbox.abandon(this.#auth, error);
     this.#status = { connected: false, error };
     this.#changed.ring();
   }
@@ -201,13 +220,5 @@ export class Session {
       this.#flushing = false;
       for (let frame; this.#link.current && (frame = this.#outbox.nextFrame()); ) this.#link.current.send(frame);
     });
-  }
-}
-
-async function fetchToken(supply: () => string | Promise<string>): Promise<string> {
-  try {
-    return await supply();
-  } catch (error) {
-    throw new Error(`the token function failed: ${describe(error)}`, { cause: error });
   }
 }

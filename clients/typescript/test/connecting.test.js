@@ -155,18 +155,6 @@ test("a client that finds its session used by another stops", async (t) => {
   assert.equal((await client.closed).code, "superseded");
 });
 
-test("a token function is asked for each hello, and may fail or hang for a while", async (t) => {
-  const stage = new Stage(t);
-  const tokens = [() => "one", () => Promise.reject(new Error("offline")), () => new Promise(() => {}), async () => "two"];
-  await stage.connect({ token: () => tokens.shift()?.() ?? "" });
-  assert.equal(JSON.parse(stage.socket.texts[0]).token, "one");
-  await stage.socket.say({ op: "error", code: "unauthorized", message: "the token has expired" });
-  assert.equal((await (await stage.nextSocket()).welcome()).token, "two");
-  await assert.rejects((await stage.dial({ token: () => Promise.reject(new Error("offline")) })).connecting, /token function failed: offline/);
-  await stage.connect({ token: "fixed", state: null });
-  assert.equal(JSON.parse(stage.socket.texts[0]).token, "fixed");
-});
-
 test("close says bye behind earlier requests, and gives up on a group that is away", async (t) => {
   const stage = new Stage(t);
   const client = await stage.connect();

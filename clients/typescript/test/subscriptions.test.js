@@ -173,3 +173,20 @@ test("C2: an inherited place outlasts a subscribe that is refused or aborted", a
   void (await stage.connect({ state: successor.export() })).subscribe("news");
   await stage.socket.expect({ op: "subscribe", after: 3, incarnation: 7 });
 });
+
+test("a rate limit only delays a renewal, but refuses a new subscription", async (t) => {
+  const { stage, client, news } = await subscribed(t);
+  await stage.reconnect();
+  await stage.socket.answer({ op: "subscribe" }, { code: "rate_limited" });
+  await stage.pass(3000);
+  await stage.socket.answer({ op: "subscribe", after: 3, incarnation: 7 }, { offset: 4, incarnation: 7 });
+  await stage.socket.say(event(4));
+  assert.equal((await news.next()).value.offset, 4);
+  const refused = failureOf(client.subscribe("other"));
+  await stage.socket.answer({ op: "subscribe" }, { code: "rate_limited" });
+  assert.equal(await refused, "rate_limited refused");
+  await stage.reconnect();
+  await stage.socket.answer({ op: "subscribe" }, { code: "rate_limited" });
+  client.export();
+  assert.equal(stage.timers.size, 0);
+});
