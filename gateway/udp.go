@@ -48,7 +48,7 @@ func (g *Gateway) serveUDP() {
 		l, refusal := g.linkWithRoom(nil)
 		return refusal == nil && l.group.status().Serving
 	}
-	g.udp.Serve(nil, ready, func(conn *udplink.Conn) {
+	g.udp.Serve(g.keys, ready, func(conn *udplink.Conn) {
 		s := new(socket)
 		s.carrier = &udpSocket{socket: s, conn: conn}
 		if l := g.link.Load(); l != nil {
