@@ -6,7 +6,7 @@ import (
 	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/base64"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,7 +22,7 @@ const (
 	maxSecrets = 4
 	maxFile    = 16 << 10
 
-	remedy = "make one with: openssl rand -hex 32 > FILE"
+	remedy = "make one with 'groupserver secret > FILE'"
 )
 
 // Purpose keeps the keys of one use apart from those of every other.
@@ -33,6 +33,8 @@ const (
 	Datagrams Purpose = "groupserver v1 datagrams"
 	Streams   Purpose = "groupserver v1 streams"
 	Tokens    Purpose = "groupserver v1 client tokens"
+
+	fingerprints Purpose = "groupserver v1 fingerprints"
 )
 
 // Secret is one secret. It prints as nothing that could reveal it.
@@ -45,7 +47,7 @@ type Set []Secret
 func Generate() string {
 	var random [32]byte
 	rand.Read(random[:])
-	return base64.RawURLEncoding.EncodeToString(random[:])
+	return hex.EncodeToString(random[:])
 }
 
 // Key derives 32 bytes for one purpose. Salt, of a fixed length for each purpose, tells its keys apart.
@@ -60,9 +62,18 @@ func (s Secret) Key(purpose Purpose, salt []byte) []byte {
 // Format implements fmt.Formatter.
 func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(secret)")) }
 
+// Fingerprints names the secrets in their order, for comparing machines. It reveals nothing of them.
+func (set Set) Fingerprints() string {
+	names := make([]string, len(set))
+	for i, s := range set {
+		names[i] = hex.EncodeToString(s.Key(fingerprints, nil)[:4])
+	}
+	return strings.Join(names, ",")
+}
+
 // Load reads a file of secrets.
 func Load(path string) (Set, error) {
-	text, err := textfile.Read(path, maxFile)
+	text, err := textfile.ReadPrivate(path, maxFile)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the secret: %w", err)
 	}

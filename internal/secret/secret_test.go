@@ -102,6 +102,26 @@ func TestKeyringFollowsItsFileAndOutlastsABadOne(t *testing.T) {
 	})
 }
 
+func TestKeyringsOfOnePathShareItsReading(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "secret")
+	if err := os.WriteFile(path, []byte(one), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	first, err := Watch(path, nil)
+	if err = errors.Join(err, os.Remove(path)); err != nil {
+		t.Fatal(err)
+	}
+	second, err := Watch(path, nil)
+	if err != nil || first.Current() != second.Current() {
+		t.Fatalf("the second keyring is apart; error %v", err)
+	}
+	first.Close()
+	second.Close()
+	if _, err := Watch(path, nil); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("with no keyring left, a missing file gives %v", err)
+	}
+}
+
 // connect returns the two ends of a stream on loopback, and what the server's end has heard on the wire.
 func connect(t *testing.T, client, server *Keyring) (c, s net.Conn, wire *bytes.Buffer) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

@@ -5,9 +5,11 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
@@ -49,4 +51,29 @@ func Read(path string, limit int) (string, error) {
 		}
 	}
 	return string(text), nil
+}
+
+// ReadPrivate is Read for a secret, a token or a key. People give these where the name of
+// their file belongs, so its errors do not repeat a path that may be one.
+func ReadPrivate(path string, limit int) (string, error) {
+	if _, err := os.Lstat(path); err != nil && !errors.Is(err, os.ErrPermission) && mayBeContent(path) {
+		return "", errors.New("there is no file of that name, which is not shown as it may be the content itself; save that in a file, and name the file")
+	}
+	return Read(path, limit)
+}
+
+func mayBeContent(path string) bool {
+	const shortestSecret = 32
+	if len(path) < shortestSecret {
+		return false
+	}
+	dir := filepath.Dir(path)
+	_, err := os.Stat(dir)
+	return err != nil || dir == "." || dir == string(filepath.Separator)
+}
+
+// Rereadable is false for a pipe, such as a shell's <(…), which would block or be empty the second time.
+func Rereadable(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }
