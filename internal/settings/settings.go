@@ -3,17 +3,18 @@
 package settings
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/spf13/pflag"
+
+	"github.com/groupserver/groupserver/internal/textfile"
 )
 
 const (
@@ -23,7 +24,15 @@ const (
 	ConfigFlag = "config"
 
 	maxFile = 1 << 20 // A longer file is refused.
+
+	rivalAnnotation = "rival"
 )
+
+// Either makes two flags one setting: once one is set, no source of lower rank sets the other.
+func Either(flags *pflag.FlagSet, a, b string) {
+	flags.Lookup(a).Annotations = map[string][]string{rivalAnnotation: {b}}
+	flags.Lookup(b).Annotations = map[string][]string{rivalAnnotation: {a}}
+}
 
 // Apply sets the unset flags. The file may hold any key in known, so that one
 // file can serve several commands; keys that flags lacks are passed over.
@@ -32,7 +41,8 @@ func Apply(flags *pflag.FlagSet, known []string) error {
 	// prefix: Kubernetes sets GROUPSERVER_PORT for a service of that name.
 	for _, name := range append([]string{ConfigFlag}, known...) {
 		variable := Prefix + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
-		if value := os.Getenv(variable); value != "" && isUnset(flags, name) {
+		// A file of variables that was saved with CRLF leaves a CR on each.
+		if value := strings.TrimRight(os.Getenv(variable), "\r\n"); value != "" && isUnset(flags, name) {
 			if err := setFromVariable(flags, name, value); err != nil {
 				return fmt.Errorf("%s: %w", variable, err)
 			}
@@ -64,7 +74,8 @@ func setFromVariable(flags *pflag.FlagSet, name, value string) error {
 }
 
 func isUnset(flags *pflag.FlagSet, name string) bool {
-	return flags.Lookup(name) != nil && !flags.Changed(name)
+	f := flags.Lookup(name)
+	return f != nil && !f.Changed && !slices.ContainsFunc(f.Annotations[rivalAnnotation], flags.Changed)
 }
 
 func applyFile(flags *pflag.FlagSet, known []string, path string) error {
@@ -89,25 +100,33 @@ func applyFile(flags *pflag.FlagSet, known []string, path string) error {
 }
 
 func readFile(path string) (map[string]any, error) {
-	file, err := os.Open(path)
+	text, err := textfile.Read(path, maxFile)
 	if err != nil {
 		return nil, err
-	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(text) > maxFile {
-		return nil, fmt.Errorf("the file is over %d bytes; is it the right one?", maxFile)
 	}
 	var values map[string]any
-	err = toml.Unmarshal(bytes.TrimPrefix(text, []byte("\uFEFF")), &values)
+	err = toml.Unmarshal([]byte(text), &values)
 	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := syntax.Position()
-		return nil, fmt.Errorf(`line %d: %w; write each setting as key = "value"`, line, err)
+		return nil, fmt.Errorf("line %d: %w; %s", line, err, remedy(text, line))
 	}
 	return values, err
+}
+
+const backslashRemedy = `put a path with backslashes in single quotes, as in 'C:\data'`
+
+// remedy guesses what is wrong with a line, which it does not quote since that may hold a token.
+func remedy(text string, number int) string {
+	lines := strings.Split(text, "\n")
+	switch line := lines[min(max(number, 1), len(lines))-1]; {
+	case strings.ContainsAny(line, "“”‘’„"):
+		return `write straight quotes ("), not curly ones`
+	case strings.Contains(line, "\u00a0"):
+		return "replace its no-break space with a plain one"
+	case strings.Contains(line, `\`):
+		return backslashRemedy
+	}
+	return `write each setting once, as key = "value"`
 }
 
 func set(flags *pflag.FlagSet, name string, value any) error {
@@ -118,8 +137,13 @@ func set(flags *pflag.FlagSet, name string, value any) error {
 		return errors.New("it takes one value, not a list")
 	}
 	for _, value := range values {
-		switch value.(type) {
-		case string, int64, bool:
+		switch value := value.(type) {
+		case int64, bool:
+		case string:
+			// TOML reads "C:\temp\new" without complaint, as a tab and a line break.
+			if strings.ContainsFunc(strings.TrimRight(value, "\n"), unicode.IsControl) {
+				return errors.New("it holds a control character; " + backslashRemedy)
+			}
 		default:
 			return errors.New("write a string, a whole number, true or false")
 		}

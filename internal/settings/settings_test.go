@@ -51,9 +51,13 @@ func TestFlagBeatsVariableBeatsFile(t *testing.T) {
 }
 
 func TestU6ByteOrderMarkAndCRLF(t *testing.T) {
-	got, err := load(t, "\uFEFFjoin = true\r\nreplicas = 5\r\npeers = [\r\n'a=h:1',\r\n'b=h:2']\r\n")
-	if want := "join:true peers:[a=h:1,b=h:2] replicas:5"; err != nil || got != want {
-		t.Errorf("got %s, error %v; want %s", got, err, want)
+	const text = "join = true\r\nreplicas = 5\r\npeers = [\r\n'a=h:1',\r\n'b=h:2']\r\n"
+	t.Setenv("GROUPSERVER_NAME", "a\r")
+	for _, file := range []string{"\uFEFF" + text, "\xfe\xff\x00" + strings.Join(strings.Split(text, ""), "\x00"), strings.ReplaceAll(text, "\n", "")} {
+		got, err := load(t, file)
+		if want := "join:true name:a peers:[a=h:1,b=h:2] replicas:5"; err != nil || got != want {
+			t.Errorf("got %q, error %v; want %s", got, err, want)
+		}
 	}
 }
 
@@ -75,6 +79,11 @@ func TestMistakesAreNamed(t *testing.T) {
 		"name = {first='a'}":  "write a string",
 		"replicas = 'many'":   `key "replicas"`,
 		"join = true\nname":   "line 2",
+		"name = “a”":          "straight quotes",
+		"name\u00a0= 'a'":     "no-break space",
+		"name = 'caf\xe9'":    "save the file as UTF-8",
+		`data = "C:\groups"`:  "single quotes",
+		`data = "C:\temp"`:    "single quotes",
 	} {
 		if _, err := load(t, file); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %s", file, err, want)
