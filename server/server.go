@@ -17,6 +17,7 @@ type Config struct {
 	Dir                  string
 	Multicast, Interface string
 	Join                 bool
+	SecretFile           string
 	Logger               *slog.Logger
 	// Services are the users' programs. Each replica needs the same names, but may run other commands.
 	Services []Service
@@ -33,7 +34,7 @@ func Start(cfg Config) (*Server, error) {
 	}
 	member, err := grep.Start(grep.Config{
 		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
-		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, Logger: cfg.Logger,
+		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
 		Guests: cfg.guests(),
 		Host:   func(files grep.Files) grep.Host { return hub.New(files, hub.Options{}) },
 	})

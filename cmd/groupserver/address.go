@@ -17,17 +17,19 @@ import (
 
 // networkFlags say how a process reaches the group, and how far it may go.
 type networkFlags struct {
-	multicast string
-	iface     string
-	listenUDP string
-	insecure  bool
+	multicast  string
+	iface      string
+	listenUDP  string
+	secretFile string
+	insecure   bool
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.multicast, "multicast", "", "send once to the IP multicast address `GROUP:PORT`, not to each replica")
 	cmd.Flags().StringVar(&f.listenUDP, "listen-udp", "", "hear UDP agents on `HOST:PORT`: an address of this machine, or a multicast one")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "`NAME` of the network interface for multicast addresses")
-	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow addresses beyond loopback, though traffic is neither authenticated nor encrypted")
+	cmd.Flags().StringVar(&f.secretFile, secretFileFlag, "", "authenticate and encrypt the group's traffic with the secret in `FILE`; clients then need a token")
+	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow addresses beyond loopback with no secret, though traffic is neither authenticated nor encrypted")
 }
 
 func (f *networkFlags) checkMulticast() error {
@@ -82,11 +84,11 @@ func (f *networkFlags) checkLocal(flag, addr string) error {
 }
 
 func (f *networkFlags) checkReach(flag, addr string) error {
-	if f.insecure || isLoopback(addr) {
+	if f.secretFile != "" || f.insecure || isLoopback(addr) {
 		return nil
 	}
 	return fmt.Errorf("--%s: %s is beyond loopback, and anyone who can reach it could read and change the group's data; "+
-		"use 127.0.0.1, or pass --insecure on a network that you trust", flag, addr)
+		"give --secret-file ('groupserver secret' makes one), use 127.0.0.1, or pass --insecure on a network that you trust", flag, addr)
 }
 
 // isLoopback looks up no name: one that is loopback now may not be at the next lookup.

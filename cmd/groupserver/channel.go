@@ -38,7 +38,7 @@ settings. The first publish makes a persistent channel by itself.`,
 	cmd.Flags().StringVar((*string)(&s.Kind), "kind", string(client.Persistent), "the channel's `KIND`: persistent, reliable or transient")
 	cmd.Flags().Uint64Var(&s.MaxEvents, "max-events", 0, "keep at most `N` events")
 	cmd.Flags().Uint64Var(&s.MaxBytes, "max-bytes", 0, "keep at most `N` bytes of data")
-	cmd.Flags().Var((*span)(&s.MaxAge), "max-age", "keep events for at most this `DURATION`")
+	cmd.Flags().Var((*period)(&s.MaxAge), "max-age", "keep events for at most this `DURATION`")
 	return cmd
 }
 

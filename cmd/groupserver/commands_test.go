@@ -1,6 +1,8 @@
 package main
 
 import (
+	"io/fs"
+	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -92,6 +94,7 @@ func TestUsersTextIsHarmlessInATerminal(t *testing.T) {
 		"pub " + name + " " + data + " --agent " + name, "sub " + name + " --after 0 --count 1", "channel list", "channel list --json",
 		"channel info " + name, "name bind " + name + " " + data, "task create " + name, "task cancel " + name + " " + data,
 		"task info " + name, "channel delete " + name, "channel info " + name, "pub x 1 --config " + data,
+		"agent end " + name, "member remove " + name + data, "call " + name + " 1", "pub " + data + " 1", "token --secret-file s --agent a --publish " + data,
 	} {
 		j := s.start(line)
 		if <-j.done; j.output == "" || strings.ContainsAny(j.output, "\u202e\x1b\u009b\x7f\r\t") {
@@ -99,4 +102,23 @@ func TestUsersTextIsHarmlessInATerminal(t *testing.T) {
 		}
 	}
 	s.expect("name lookup "+name+" --json", `"name":"a\u202eb"…"data":"\u001b[2J\u009b\u007f\r\n\t"`)
+}
+
+func TestUsersTextNamesNoFile(t *testing.T) {
+	const name = "x/y\\planted"
+	s := newShell(t)
+	for _, line := range []string{"pub " + name + " 1 --key " + name, "name bind " + name, "task create " + name} {
+		s.expect(line+" --agent "+name, "")
+	}
+	s.server.interrupt()
+	s.check(s.server, exitDone, "")
+	err := filepath.WalkDir(filepath.Dir(s.dir), func(path string, _ fs.DirEntry, err error) error {
+		if strings.Contains(path, "planted") {
+			t.Errorf("there is a file %s", path)
+		}
+		return err
+	})
+	if err != nil {
+		t.Error(err)
+	}
 }

@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/textfile"
+	"github.com/groupserver/groupserver/internal/token"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -54,6 +56,9 @@ func (o *devOptions) prepare(cmd *cobra.Command, _ []string) error {
 	if _, err := o.services.parse(); err != nil {
 		return err
 	}
+	if o.jwks != "" && o.secretFile == "" {
+		return errors.New("dev needs --secret-file beside --jwks, to make the token with which it reads the group's status")
+	}
 	o.group.Args, o.group.Out, o.group.Log = o.serveArgs, cmd.OutOrStdout(), cmd.ErrOrStderr()
 	return o.check()
 }
@@ -71,17 +76,40 @@ func (o *devOptions) serveArgs(self dev.Replica, all []dev.Replica) []string {
 		args = append(args, "--service", entry)
 	}
 	if o.multicast != "" {
-		args = append(args, "--multicast", o.multicast, "--interface", o.iface, "--insecure")
+		args = append(args, "--multicast", o.multicast, "--interface", o.iface)
+	}
+	if o.secretFile != "" {
+		args = append(args, "--"+secretFileFlag, o.secretFile)
+	}
+	if o.insecure {
+		args = append(args, "--insecure")
 	}
 	return args
 }
 
+// describe tells dev how to read its own gateway's status.
+func (o *devOptions) describe(f *front) dev.Gateway {
+	g := dev.Gateway{Addr: f.listener.Addr(), SecretFile: o.secretFile, CertFile: o.certFile}
+	if o.certFile != "" {
+		g.TLS = f.listener.SelfTrust()
+	}
+	if f.keys != nil {
+		g.Token = func(context.Context) (string, error) {
+			return token.Mint(f.keys, token.Claims{Agent: "dev", Admin: true, Expires: time.Now().Add(time.Minute)})
+		}
+	}
+	return g
+}
+
 func (o *devOptions) run(cmd *cobra.Command, _ []string) error {
-	listener, err := o.openListener()
+	front, err := o.open(cmd)
 	if err != nil {
 		return err
 	}
-	defer listener.Close()
+	defer front.close()
+	if o.secretFile != "" && !textfile.Rereadable(o.secretFile) {
+		return errors.New("each replica reads --secret-file for itself, so it cannot be a pipe; save the secret in a file")
+	}
 	group, err := dev.Prepare(o.group)
 	if err != nil {
 		return err
@@ -97,10 +125,10 @@ func (o *devOptions) run(cmd *cobra.Command, _ []string) error {
 	groupLife, stopGroup := context.WithCancel(context.Background())
 	gatewayErr := make(chan error, 1)
 	go func() {
-		gatewayErr <- o.runGateway(gatewayLife, listener, peers, "", o.log.logger(cmd.ErrOrStderr()))
+		gatewayErr <- front.run(gatewayLife, peers, "")
 		stopGroup()
 	}()
-	err = group.Run(groupLife, listener.Addr().(*net.TCPAddr))
+	err = group.Run(groupLife, o.describe(front))
 	stopGateway()
 	return errors.Join(err, <-gatewayErr, group.Close())
 }

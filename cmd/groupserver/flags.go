@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
@@ -46,7 +47,8 @@ func suggestFlag(cmd *cobra.Command, err error) error {
 	}
 	typed := unknown.GetSpecifiedName()
 	if run := unknown.GetSpecifiedShortnames(); run != "" {
-		typed = run // "-peers" for "--peers".
+		typed, _, _ = strings.Cut(run, "=") // "-peers" for "--peers". The value may be a token.
+		err = fmt.Errorf("unknown flag: -%s", typed)
 	}
 	if nearest, ok := settings.Nearest(typed, flagNames(cmd)); ok {
 		return fmt.Errorf("%w; did you mean --%s?", err, nearest)
@@ -123,6 +125,21 @@ func (n *optionalNumber) Set(text string) error {
 	return nil
 }
 
+// count is the value of a flag that takes a number that is not negative.
+type count int
+
+func (c *count) Type() string   { return "number" }
+func (c *count) String() string { return strconv.Itoa(int(*c)) }
+
+func (c *count) Set(text string) error {
+	value, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return errors.New("write a whole number from 0 to 2^31 - 1")
+	}
+	*c = count(value)
+	return nil
+}
+
 // span is the value of a flag that takes a duration that is not negative.
 type span time.Duration
 
@@ -141,5 +158,24 @@ func (s *span) Set(text string) error {
 		return errors.New("write a duration that is not negative, such as 500ms, 30s or 24h")
 	}
 	*s = span(d)
+	return nil
+}
+
+// maxPeriod is the longest lifetime, deadline or lease that the protocol carries.
+const maxPeriod = hubwire.MaxDuration * time.Millisecond
+
+// period is the value of a flag that limits how long something lasts. It refuses 0, which the
+// protocol would take for no limit.
+type period time.Duration
+
+func (p *period) Type() string   { return "duration" }
+func (p *period) String() string { return (*span)(p).String() }
+
+func (p *period) Set(text string) error {
+	d, err := time.ParseDuration(text)
+	if err != nil || d < time.Millisecond || d > maxPeriod {
+		return fmt.Errorf("write a duration from 1ms to %.0fh, such as 500ms, 30s or 24h, or leave the flag out", maxPeriod.Hours())
+	}
+	*p = period(d)
 	return nil
 }

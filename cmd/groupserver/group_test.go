@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -15,6 +16,8 @@ type shell struct {
 	t               *testing.T
 	ctx             context.Context
 	url, udp, peers string
+	dir             string
+	server          *job
 }
 
 func freeAddr(t *testing.T) string {
@@ -25,18 +28,30 @@ func freeAddr(t *testing.T) string {
 	return addr
 }
 
-func newShell(t *testing.T) *shell {
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	t.Cleanup(cancel)
-	listen := freeAddr(t)
-	s := &shell{t: t, ctx: ctx, url: listen, udp: "udp://" + listen, peers: "a=" + freeAddr(t)}
-	s.background("serve", "--name", "a", "--peers", s.peers, "--data", t.TempDir(), "--listen", listen, "--listen-udp", listen, "--log-level", "error")
+func newShell(t *testing.T, flags ...string) *shell {
+	s := startShell(t, flags...)
 	s.expect("status --wait 1m", "active")
 	return s
 }
 
+// startShell does not wait for the group.
+func startShell(t *testing.T, flags ...string) *shell {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	t.Cleanup(cancel)
+	listen := freeAddr(t)
+	s := &shell{t: t, ctx: ctx, url: listen, udp: "udp://" + listen, peers: "a=" + freeAddr(t), dir: t.TempDir()}
+	serve := []string{"serve", "--name", "a", "--peers", s.peers, "--data", s.dir, "--listen", listen, "--listen-udp", listen, "--log-level", "error"}
+	s.server = s.background(append(serve, flags...)...)
+	return s
+}
+
+// terminal passes for one, as a character device.
+type terminal struct{ strings.Builder }
+
+func (*terminal) Stat() (os.FileInfo, error) { return os.Stat(os.DevNull) }
+
 func run(ctx context.Context, args ...string) (status int, output string) {
-	var out strings.Builder
+	var out terminal
 	root := newRoot()
 	root.SetArgs(args)
 	root.SetOut(&out)

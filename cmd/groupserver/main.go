@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/groupserver/groupserver/client"
+	"github.com/groupserver/groupserver/internal/endpoint"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
@@ -55,7 +57,8 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 	root.PersistentFlags().String(settings.ConfigFlag, "", "read the flags that are not given from this TOML `FILE`")
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), callCommand(),
-		channelCommand(), nameCommand(), taskCommand(), statusCommand(), memberCommand())
+		channelCommand(), nameCommand(), taskCommand(), agentCommand(), statusCommand(), memberCommand(),
+		secretCommand(), tokenCommand(), gatewayKeyCommand())
 	return root
 }
 
@@ -66,15 +69,29 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitDone
 	}
 	stderr := root.ErrOrStderr()
-	fmt.Fprintf(stderr, "groupserver: %s\n", harmlessLines(strings.TrimSpace(err.Error())))
+	fmt.Fprintf(stderr, "groupserver: %s\n", harmlessLines(withoutTokens(strings.TrimSpace(err.Error()))))
 	if _, failed := errors.AsType[failure](err); !failed {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
 		return exitUsage
 	}
-	if errors.Is(err, client.ErrUnreachable) {
-		fmt.Fprintln(stderr, "Start a group with 'groupserver dev', or name a running gateway with --url.")
+	if advice := advise(err); advice != "" {
+		fmt.Fprintln(stderr, advice)
 	}
 	return exitFailed
+}
+
+// advise names the flag that mends an error of a package which knows no flags.
+func advise(err error) string {
+	refused, _ := errors.AsType[*endpoint.Refused](err)
+	switch {
+	case errors.Is(err, client.ErrUnauthorized) || refused != nil && refused.Code == "unauthorized":
+		return "Give a token with --token-file or --token; 'groupserver token' makes one."
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		return "If a private authority signed the gateway's certificate, name its own with --tls-ca."
+	case errors.Is(err, client.ErrUnreachable):
+		return "Start a group with 'groupserver dev', or name a running gateway with --url."
+	}
+	return ""
 }
 
 // failure is an error met while doing the work. Every other error is wrong usage.

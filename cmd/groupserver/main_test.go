@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"io"
+	"os"
 	"strings"
 	"testing"
 
@@ -29,44 +31,64 @@ const serveA = "serve --name a --data d --peers "
 
 func TestWrongUsageNamesTheCause(t *testing.T) {
 	for line, want := range map[string]string{
-		"serv":                                               "serve",
-		"serve --peer a=127.0.0.1:1":                         "did you mean --peers?",
-		"serve -peers a=127.0.0.1:1":                         "did you mean --peers?",
-		"serve --name a --data d":                            "--peers NAME=HOST:PORT,... is required",
-		"gateway --peers a=127.0.0.1:1":                      "--listen HOST:PORT is required",
-		serveA + "b=127.0.0.1:1":                             "--name a is not in --peers",
-		serveA + "127.0.0.1:1":                               "NAME=HOST:PORT",
-		serveA + "a=127.0.0.1":                               "is not HOST:PORT",
-		serveA + "a=127.0.0.1:70000":                         "up to 65535",
-		serveA + "a=0.0.0.0:1 --insecure":                    "cannot reach a",
-		serveA + "a=127.0.0.1:1,a=127.0.0.1:2":               "of its own",
-		serveA + "a=127.0.0.1:1,b=127.0.0.1:1":               "of its own",
-		"dev --replicas 8":                                   "from 1 to 7",
-		"dev --replicas 0":                                   "from 1 to 7",
-		"dev --log-level loud":                               "choose debug",
-		"dev --multicast 239.255.74.1:1":                     "needs --interface",
-		"dev --multicast 127.0.0.1:1":                        "not a multicast address",
-		"dev --interface lo":                                 "without --multicast",
-		"dev --config no-such-file":                          "no-such-file",
-		"dev --service counter":                              "is not NAME=COMMAND",
-		"dev --service counter=":                             "has no command",
-		"dev --service $x=go":                                "bad service name",
-		"dev --service x='go":                                "is not closed",
-		"dev --service x=go --service x=go":                  "two services are named x",
-		"dev --service x=./main.go":                          `cannot run "./main.go"`,
-		serveA + "a=127.0.0.1:1 --service x=no-such-program": `cannot run "no-such-program"`,
-		"call counter":                                       "groupserver call SERVICE DATA",
-		"pub":                                                "groupserver pub CHANNEL [DATA]",
-		"pub news two words":                                 `unexpected argument "words"`,
-		"sub news --after -1":                                "--after",
-		"status --url ftp://127.0.0.1":                       "ws://HOST:PORT",
-		"status --url udp://127.0.0.1:7402":                  "not served over UDP",
-		"pub news --url udp://239.255.74.2:7402":             "needs --interface",
-		"pub news --url udp://127.0.0.1":                     "udp://HOST:PORT",
-		"pub news --if-offset 0":                             "for one event",
-		"pub news 1 --lifetime -1s":                          "not negative",
-		"dev --listen-udp 127.0.0.1":                         "is not HOST:PORT",
-		"dev --listen-udp 239.255.74.2:1":                    "needs --interface",
+		"serv":                                                "serve",
+		"serve --peer a=127.0.0.1:1":                          "did you mean --peers?",
+		"serve -peers a=127.0.0.1:1":                          "did you mean --peers?",
+		"serve --name a --data d":                             "--peers NAME=HOST:PORT,... is required",
+		"gateway --peers a=127.0.0.1:1":                       "--listen HOST:PORT is required",
+		serveA + "b=127.0.0.1:1":                              "--name a is not in --peers",
+		serveA + "127.0.0.1:1":                                "NAME=HOST:PORT",
+		serveA + "a=127.0.0.1":                                "is not HOST:PORT",
+		serveA + "a=127.0.0.1:70000":                          "up to 65535",
+		serveA + "a=0.0.0.0:1 --insecure":                     "cannot reach a",
+		serveA + "a=127.0.0.1:1,a=127.0.0.1:2":                "of its own",
+		serveA + "a=127.0.0.1:1,b=127.0.0.1:1":                "of its own",
+		"dev --replicas 8":                                    "from 1 to 7",
+		"dev --replicas 0":                                    "from 1 to 7",
+		"dev --log-level loud":                                "choose debug",
+		"dev --multicast 239.255.74.1:1":                      "needs --interface",
+		"dev --multicast 127.0.0.1:1":                         "not a multicast address",
+		"dev --interface lo":                                  "without --multicast",
+		"dev --config no-such-file":                           "no-such-file",
+		"dev --service counter":                               "is not NAME=COMMAND",
+		"dev --service counter=":                              "has no command",
+		"dev --service $x=go":                                 "bad service name",
+		"dev --service x='go":                                 "is not closed",
+		"dev --service x=go --service x=go":                   "two services are named x",
+		"dev --service x=./main.go":                           `cannot run "./main.go"`,
+		serveA + "a=127.0.0.1:1 --service x=no-such-program":  `cannot run "no-such-program"`,
+		"call counter":                                        "groupserver call SERVICE DATA",
+		"pub":                                                 "groupserver pub CHANNEL [DATA]",
+		"pub news two words":                                  `unexpected argument "words"`,
+		"sub news --after -1":                                 "--after",
+		"status --url ftp://127.0.0.1":                        "ws://HOST:PORT",
+		"status --url udp://127.0.0.1:7402":                   "not served over UDP",
+		"pub news --url udp://239.255.74.2:7402":              "needs --interface",
+		"pub news --url udp://127.0.0.1":                      "udp://HOST:PORT",
+		"pub news --if-offset 0":                              "for one event",
+		"pub news 1 --timeout -1s":                            "not negative",
+		"pub news 1 --lifetime -1s":                           "from 1ms to 87600h",
+		"pub news 1 --lifetime 0":                             "from 1ms to 87600h",
+		"task create t --deadline 0":                          "from 1ms to 87600h",
+		"task create t --lease 0s":                            "from 1ms to 87600h",
+		"task create t --lease 87601h":                        "from 1ms to 87600h",
+		"channel create c --max-age 0":                        "from 1ms to 87600h",
+		"dev --tls-cert c":                                    "go together",
+		"gateway --peers a=[::1]:1 --listen [::1]:2 --jwks k": "needs --jwt-issuer",
+		"dev --jwt-issuer x":                                  "without --jwks",
+		"dev --jwks k --jwt-issuer i --jwt-audience a":        "needs --secret-file",
+		"dev --rate-limit -1":                                 "from 0 to",
+		"dev --secret s":                                      "did you mean --secret-file?",
+		"token --agent a":                                     "--secret-file FILE is required",
+		"token --secret-file s":                               "--agent NAME is required",
+		"token --secret-file s --agent $a":                    "must not start with $",
+		"token --secret-file s --agent a --ttl 10ms":          "1s or more",
+		"token --secret-file s --agent a --publish >.a":       "must be the last part",
+		"status --token a.b.c --token-file t":                 "choose one",
+		"status --token password":                             "it is not a token",
+		"agent":                                               "agent takes end",
+		"dev --listen-udp 127.0.0.1":                          "is not HOST:PORT",
+		"dev --listen-udp 239.255.74.2:1":                     "needs --interface",
 		"dev --listen-udp 239.255.74.2:1 --multicast 239.255.74.2:1 --interface lo": "a port apart",
 		"channel":   "create, info, list or delete",
 		"name bind": "groupserver name bind NAME [DATA]",
@@ -83,7 +105,7 @@ func TestWrongUsageNamesTheCause(t *testing.T) {
 	}
 }
 
-func TestAddressesBeyondLoopbackNeedInsecure(t *testing.T) {
+func TestAddressesBeyondLoopbackNeedASecretOrInsecure(t *testing.T) {
 	for _, line := range []string{
 		serveA + "a=127.0.0.1:1,b=192.0.2.1:1",
 		serveA + "a=127.0.0.1:1,b=not-yet.invalid:1",
@@ -99,8 +121,10 @@ func TestAddressesBeyondLoopbackNeedInsecure(t *testing.T) {
 		if status, out := parse(t, line); status != exitUsage || !strings.Contains(out, "--insecure") {
 			t.Errorf("%s: status %d, want a refusal that names --insecure:\n%s", line, status, out)
 		}
-		if status, out := parse(t, line+" --insecure"); status != exitDone {
-			t.Errorf("%s --insecure: status %d:\n%s", line, status, out)
+		for _, flag := range []string{" --insecure", " --secret-file s"} {
+			if status, out := parse(t, line+flag); status != exitDone {
+				t.Errorf("%s: status %d:\n%s", line+flag, status, out)
+			}
 		}
 	}
 	if status, out := parse(t, serveA+"a=[::1]:1,b=localhost:2,c=127.0.0.2:3 --listen [::1]:4 --listen-udp [::1]:4"); status != exitDone {
@@ -127,6 +151,9 @@ func TestAVariableHoldsOneServiceToALine(t *testing.T) {
 }
 
 func TestEveryExampleParses(t *testing.T) {
+	files := newFolder(t)
+	files.save("ops.token", "a.b.c")
+	t.Chdir(files.dir)
 	for commands := []*cobra.Command{newRoot()}; len(commands) > 0; commands = commands[1:] {
 		cmd := commands[0]
 		commands = append(commands, cmd.Commands()...)
@@ -137,6 +164,7 @@ func TestEveryExampleParses(t *testing.T) {
 		for example := range strings.Lines(examples) {
 			_, line, found := strings.Cut(example, "groupserver ")
 			line, _, _ = strings.Cut(line, "|")
+			line, _, _ = strings.Cut(line, " > ")
 			if !found {
 				continue
 			}
@@ -153,10 +181,23 @@ func TestU1SubPrintsOneLine(t *testing.T) {
 		"{\"data\":[\r\n  \"a <b>\\n\"\n]}":    `{"data":["a <b>\n"]}`,
 		"{\"data\":\"é\u009b2J\u007f\u202e\"}": `{"data":"é\u009b2J\u007f\u202e"}`,
 	} {
-		var out strings.Builder
+		var out terminal
 		if err := printLine(&out, []byte(frame)); err != nil || out.String() != want+"\n" {
 			t.Errorf("%q became %q, error %v", frame, &out, err)
 		}
+	}
+}
+
+func TestPipedOutputKeepsItsBytes(t *testing.T) {
+	const frame = "{\"data\":\"é\u009b2J\u007f\u202e\u2028\"}"
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	err = errors.Join(printLine(w, []byte(frame)), w.Close())
+	if got, _ := io.ReadAll(r); err != nil || string(got) != frame+"\n" {
+		t.Errorf("got %q, error %v", got, err)
 	}
 }
 
@@ -179,7 +220,7 @@ func TestStatusTable(t *testing.T) {
 	var out strings.Builder
 	err := printStatus(&out, admin.Status{
 		Serving: true, Transport: "unicast",
-		View: admin.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is silent"},
+		View: admin.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is\x1bsilent"},
 		Replicas: []admin.Replica{
 			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2, Verified: true},
 			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &admin.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
@@ -187,7 +228,7 @@ func TestStatusTable(t *testing.T) {
 		},
 	})
 	want := `Serving:    yes, with 2 of 3 replicas active
-View:       7 has a, c (b is silent)
+View:       7 has a, c (b is\u001bsilent)
 Transport:  unicast
 
 REPLICA  ADDRESS         STATE   DATA        BAD DATAGRAMS  LAST DIAGNOSIS

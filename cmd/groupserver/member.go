@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -42,7 +41,7 @@ func (f *changeFlags) apply(cmd *cobra.Command, done string, change func(context
 		}
 		return err
 	}
-	_, err := fmt.Fprintln(cmd.OutOrStdout(), done)
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), harmless(done))
 	return err
 }
 
@@ -107,7 +106,7 @@ func memberListCommand() *cobra.Command {
 			table := newTable(cmd.OutOrStdout())
 			fmt.Fprintln(table, "REPLICA\tADDRESS\tSTATE")
 			for _, r := range status.Replicas {
-				fmt.Fprintf(table, "%s\t%s\t%s\n", r.Name, cmp.Or(r.Addr, "-"), r.State)
+				row(table, r.Name, orDash(r.Addr), r.State)
 			}
 			return table.Flush()
 		}),

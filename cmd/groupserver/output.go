@@ -6,14 +6,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"io/fs"
 	"strings"
 	"unicode"
 
 	"github.com/groupserver/groupserver/client"
 )
 
-// printLine prints JSON with the same bytes, except for line breaks between its tokens,
-// and characters in its strings that a terminal would act on.
+// printLine prints JSON with the same bytes, except for line breaks between its tokens.
+// For a terminal it also escapes the characters that one would act on.
 func printLine(out io.Writer, text []byte) error {
 	if bytes.ContainsAny(text, "\r\n") {
 		var compact bytes.Buffer
@@ -22,8 +23,22 @@ func printLine(out io.Writer, text []byte) error {
 		}
 		text = compact.Bytes()
 	}
-	_, err := io.WriteString(out, escape(string(text), '\t')+"\n") // In JSON a tab can only be white space.
+	line := string(text)
+	if isTerminal(out) {
+		line = escape(line, '\t') // In JSON a tab can only be white space.
+	}
+	_, err := io.WriteString(out, line+"\n")
 	return err
+}
+
+// isTerminal takes any character device for one: escaping does no harm there.
+func isTerminal(out io.Writer) bool {
+	file, ok := out.(interface{ Stat() (fs.FileInfo, error) })
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err != nil || info.Mode()&fs.ModeCharDevice != 0
 }
 
 func printJSON(out io.Writer, value any) error {

@@ -30,8 +30,8 @@ func pubCommand() *cobra.Command {
 		Use:   "pub CHANNEL [DATA]",
 		Short: "Publish an event, or each line of standard input",
 		Long: `Publish DATA, or else each line of standard input, and print each event's offset.
-JSON goes as it is, and other text as a JSON string. The exit status is 0 only once
-every event is stored.`,
+JSON goes as it is, and other text as a JSON string. Blank lines are passed over.
+The exit status is 0 only once every event is stored.`,
 		Example: `  groupserver pub news '{"text":"hello"}'
   groupserver pub news 'plain text'
   groupserver pub prices 17 --key apples --lifetime 1h
@@ -47,7 +47,7 @@ every event is stored.`,
 	}
 	o.register(cmd)
 	cmd.Flags().StringVar(&o.key, "key", "", "supersede the channel's older events with this `KEY`")
-	cmd.Flags().Var((*span)(&o.lifetime), "lifetime", "keep each event for this `DURATION` at most")
+	cmd.Flags().Var((*period)(&o.lifetime), "lifetime", "keep each event for this `DURATION` at most")
 	cmd.Flags().Var(&o.ifOffset, "if-offset", "publish only if the channel's last offset is `N`")
 	return cmd
 }
@@ -56,6 +56,7 @@ every event is stored.`,
 type pending struct {
 	call *client.Pending
 	err  error
+	line int // of the input
 }
 
 func (o *pubOptions) run(cmd *cobra.Command, args []string) error {
@@ -77,7 +78,7 @@ func (o *pubOptions) run(cmd *cobra.Command, args []string) error {
 			current.Store(renewed)
 		}
 		call, err := current.Load().PublishAsync(ctx, o.message(args[0], text))
-		return pending{call, err}
+		return pending{call: call, err: err}
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	if len(args) == 2 {
@@ -93,30 +94,30 @@ func (o *pubOptions) run(cmd *cobra.Command, args []string) error {
 // publishLines stops at the first error, which it queues in that line's place.
 func publishLines(ctx context.Context, input io.Reader, publish func([]byte) pending, queue chan<- pending) {
 	defer close(queue)
-	put := func(p pending) bool {
-		select {
-		case queue <- p:
-			return p.err == nil
-		case <-ctx.Done():
-			return false
-		}
-	}
-	lines := bufio.NewScanner(input)
-	lines.Buffer(nil, client.MaxData+len("\r\n"))
-	for lines.Scan() {
-		if !put(publish(lines.Bytes())) {
+	lines := newLineReader(input)
+	for {
+		text, err := lines.next()
+		if errors.Is(err, io.EOF) {
 			return
 		}
-	}
-	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-		put(pending{err: fmt.Errorf("it is over the limit of %d bytes; split it", client.MaxData)})
-	} else if err != nil {
-		put(pending{err: err})
+		p := pending{err: err}
+		if err == nil {
+			p = publish(text)
+		}
+		p.line = lines.number
+		select {
+		case queue <- p:
+		case <-ctx.Done():
+			return
+		}
+		if p.err != nil {
+			return
+		}
 	}
 }
 
 func (o *pubOptions) printOffsets(ctx context.Context, out *bufio.Writer, queue <-chan pending) error {
-	for line := 1; ctx.Err() == nil; line++ {
+	for ctx.Err() == nil {
 		if len(queue) == 0 {
 			if err := out.Flush(); err != nil {
 				return err
@@ -128,7 +129,7 @@ func (o *pubOptions) printOffsets(ctx context.Context, out *bufio.Writer, queue 
 				return context.Cause(ctx) // An interruption closes the queue too.
 			}
 			if err := o.printOffset(ctx, out, p); err != nil {
-				return fmt.Errorf("line %d: %w", line, err)
+				return fmt.Errorf("line %d: %w", p.line, err)
 			}
 		case <-ctx.Done():
 		}

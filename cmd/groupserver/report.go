@@ -85,7 +85,7 @@ func family(cmd *cobra.Command, members ...*cobra.Command) *cobra.Command {
 		names = append(names, member.Name())
 	}
 	last := len(names) - 1
-	choice := fmt.Errorf("%s takes %s or %s", cmd.Name(), strings.Join(names[:last], ", "), names[last])
+	choice := fmt.Errorf("%s takes %s", cmd.Name(), strings.TrimPrefix(strings.Join(names[:last], ", ")+" or "+names[last], " or "))
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
 			return fmt.Errorf("unknown command %q; %w", args[0], choice)

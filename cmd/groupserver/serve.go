@@ -35,7 +35,7 @@ A new group starts once all its replicas are running; after that a majority is e
 		Example: `  groupserver serve --name a --data data/a --listen 127.0.0.1:7400 \
       --peers a=127.0.0.1:7401,b=127.0.0.1:7402,c=127.0.0.1:7403
 
-  groupserver serve --name a --data /var/lib/groupserver --insecure \
+  groupserver serve --name a --data /var/lib/groupserver --secret-file group.secret \
       --peers a=10.0.0.1:7401,b=10.0.0.2:7401,c=10.0.0.3:7401 \
       --multicast 239.255.74.1:7500 --interface eth0`,
 		Args:    takes(0, 0),
@@ -72,18 +72,17 @@ func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
 		return err
 	}
 	o.replica.Multicast, o.replica.Interface = o.multicast, o.groupInterface()
-	o.replica.Logger = o.log.logger(cmd.ErrOrStderr())
+	o.replica.SecretFile = o.secretFile
 	return o.check()
 }
 
 func (o *serveOptions) run(cmd *cobra.Command, _ []string) error {
-	listener, err := o.openListener()
+	front, err := o.open(cmd)
 	if err != nil {
 		return err
 	}
-	if listener != nil {
-		defer listener.Close()
-	}
+	defer front.close()
+	o.replica.Logger = front.logger
 	replica, err := server.Start(o.replica)
 	if err != nil {
 		return err
@@ -101,11 +100,11 @@ func (o *serveOptions) run(cmd *cobra.Command, _ []string) error {
 			stop()
 		}()
 	}
-	if listener == nil && o.listenUDP == "" {
+	if o.listen == "" && o.listenUDP == "" {
 		<-ctx.Done()
 	} else {
 		// The gateway goes first, while its replica can still help to order its leaving.
-		err = o.runGateway(ctx, listener, o.replica.Peers, o.replica.Name, o.replica.Logger)
+		err = front.run(ctx, o.replica.Peers, o.replica.Name)
 	}
 	closeErr := replica.Close()
 	if fatal := <-stopped; fatal != nil {

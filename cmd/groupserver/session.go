@@ -12,50 +12,47 @@ import (
 
 	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/internal/admin"
-	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/endpoint"
 )
 
-func registerURL(cmd *cobra.Command, urls *[]string) {
-	cmd.Flags().StringSliceVar(urls, "url", []string{"ws://" + dev.DefaultListen}, "the gateway's `URL`; a comma list fails over")
-}
-
 // adminFlags are those of the commands that use a gateway's HTTP routes.
 type adminFlags struct {
-	urls     []string
+	accessFlags
 	gateways admin.Gateways
 }
 
 func (f *adminFlags) register(cmd *cobra.Command) {
-	registerURL(cmd, &f.urls)
+	f.accessFlags.register(cmd)
 	cmd.PreRunE = func(*cobra.Command, []string) (err error) {
 		if f.gateways, err = admin.Parse(f.urls...); err != nil {
 			return fmt.Errorf("--url: %w", err)
 		}
-		return nil
+		f.gateways.Token, f.gateways.TLS, err = f.load()
+		return err
 	}
 }
 
 // sessionFlags are those of the commands that open a session.
 type sessionFlags struct {
+	accessFlags
 	config  client.Config
 	timeout time.Duration
 	log     logLevel
 }
 
 func (f *sessionFlags) register(cmd *cobra.Command) {
-	registerURL(cmd, &f.config.URLs)
+	f.accessFlags.register(cmd)
 	f.log.register(cmd, slog.LevelInfo)
 	f.timeout = 30 * time.Second
 	cmd.Flags().StringVar(&f.config.Interface, "interface", "", "`NAME` of the network interface for a udp:// URL with a multicast address")
-	cmd.Flags().StringVar(&f.config.Agent, "agent", "", "act under this `NAME`, not a generated one")
-	cmd.Flags().StringVar(&f.config.Token, "token", "", "present this `TOKEN` to the gateway")
+	cmd.Flags().StringVar(&f.config.Agent, "agent", "", "act under this `NAME`, not a generated one or the token's")
+	cmd.Flags().StringSliceVar(&f.config.GatewayKeys, "gateway-key", nil, "over udp:// with an identity provider's token, trust gateways with this `KEY`; repeatable")
 	cmd.Flags().Var((*span)(&f.timeout), "timeout", "give up after waiting this `DURATION` for an answer; 0 never does")
 	cmd.PreRunE = f.prepare
 }
 
 func (f *sessionFlags) prepare(cmd *cobra.Command, _ []string) error {
-	endpoints, err := endpoint.Parse(f.config.URLs...)
+	endpoints, err := endpoint.Parse(f.urls...)
 	if err != nil {
 		return fmt.Errorf("--url: %w", err)
 	}
@@ -64,8 +61,13 @@ func (f *sessionFlags) prepare(cmd *cobra.Command, _ []string) error {
 			return fmt.Errorf("--url %s needs --interface NAME, the network interface to use", e)
 		}
 	}
-	f.config.Logger = f.log.logger(cmd.ErrOrStderr())
-	return nil
+	f.config.URLs, f.config.Logger = f.urls, f.log.logger(cmd.ErrOrStderr())
+	f.config.TokenFunc, f.config.TLS, err = f.load()
+	if err == nil && f.token != "" { // It never changes, so its refusal is final.
+		f.config.Token, err = f.config.TokenFunc(cmd.Context())
+		f.config.TokenFunc = nil
+	}
+	return err
 }
 
 func (f *sessionFlags) dial(ctx context.Context) (*client.Client, error) {

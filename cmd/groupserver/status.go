@@ -2,8 +2,8 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/groupserver/groupserver/internal/admin"
+	"github.com/groupserver/groupserver/internal/endpoint"
 )
 
 const statusPoll = 50 * time.Millisecond
@@ -46,7 +47,7 @@ func (o *statusOptions) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	if o.json {
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s\n", bytes.TrimSpace(status.JSON))
+		err = printLine(cmd.OutOrStdout(), bytes.TrimSpace(status.JSON))
 	} else {
 		err = printStatus(cmd.OutOrStdout(), status)
 	}
@@ -60,7 +61,7 @@ func (o *statusOptions) fetch(ctx context.Context) (admin.Status, error) {
 	deadline := time.Now().Add(o.wait)
 	for {
 		status, err := o.gateways.Status(ctx)
-		if status.Whole() || !time.Now().Before(deadline) {
+		if status.Whole() || !mayPass(err) || !time.Now().Before(deadline) {
 			return status, err
 		}
 		select {
@@ -71,15 +72,20 @@ func (o *statusOptions) fetch(ctx context.Context) (admin.Status, error) {
 	}
 }
 
+// mayPass is false for an error that waiting will not mend.
+func mayPass(err error) bool {
+	refused, ok := errors.AsType[*endpoint.Refused](err)
+	return !ok || refused.Code != "unauthorized" && refused.Code != "forbidden"
+}
+
 func printStatus(out io.Writer, status admin.Status) error {
 	table := newTable(out)
-	fmt.Fprintf(table, "Serving:\t%s\n", describeService(status))
-	fmt.Fprintf(table, "View:\t%s\n", describeView(status.View))
-	fmt.Fprintf(table, "Transport:\t%s\n", cmp.Or(status.Transport, "-"))
+	row(table, "Serving:", describeService(status))
+	row(table, "View:", describeView(status.View))
+	row(table, "Transport:", orDash(status.Transport))
 	fmt.Fprintln(table, "\nREPLICA\tADDRESS\tSTATE\tDATA\tBAD DATAGRAMS\tLAST DIAGNOSIS")
 	for _, r := range status.Replicas {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%s\n",
-			r.Name, cmp.Or(r.Addr, "-"), r.State, describeData(r), r.Dropped, describeDiagnosis(r.Diagnosis))
+		row(table, r.Name, orDash(r.Addr), r.State, describeData(r), r.Dropped, describeDiagnosis(r.Diagnosis))
 	}
 	return table.Flush()
 }

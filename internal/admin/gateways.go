@@ -4,6 +4,7 @@ package admin
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"io"
@@ -21,30 +22,37 @@ const (
 	maxReply    = 1 << 20 // A longer HTTP body is cut there.
 )
 
-// Gateways lists gateways of one group, in the order to try them.
-type Gateways []endpoint.Endpoint
+// Gateways is gateways of one group, in the order to try them.
+type Gateways struct {
+	// Token gives the token for each request. It may be nil, or give an empty one.
+	Token func(context.Context) (string, error)
+	// TLS is for wss URLs. Nil trusts the system's certificates.
+	TLS *tls.Config
+
+	endpoints []endpoint.Endpoint
+}
 
 // Parse passes over udp URLs, so that one list can serve all commands.
 func Parse(urls ...string) (Gateways, error) {
 	all, err := endpoint.Parse(urls...)
 	if err != nil {
-		return nil, err
+		return Gateways{}, err
 	}
 	all = slices.DeleteFunc(all, func(e endpoint.Endpoint) bool {
 		_, udp := e.UDP()
 		return udp
 	})
 	if len(all) == 0 {
-		return nil, errors.New("status and the roster are not served over UDP; give a gateway's ws://HOST:PORT")
+		return Gateways{}, errors.New("status and the roster are not served over UDP; give a gateway's ws://HOST:PORT")
 	}
-	return all, nil
+	return Gateways{endpoints: all}, nil
 }
 
 // Status asks the gateways in turn, and returns the first report.
 func (gs Gateways) Status(ctx context.Context) (Status, error) {
 	var failures []error
-	for _, e := range gs {
-		status, err := statusAt(ctx, e)
+	for _, e := range gs.endpoints {
+		status, err := gs.statusAt(ctx, e)
 		if err == nil {
 			return status, nil
 		}
@@ -53,10 +61,10 @@ func (gs Gateways) Status(ctx context.Context) (Status, error) {
 	return Status{}, errors.Join(failures...)
 }
 
-func statusAt(ctx context.Context, e endpoint.Endpoint) (Status, error) {
+func (gs Gateways) statusAt(ctx context.Context, e endpoint.Endpoint) (Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	body, err := request(ctx, e, http.MethodGet, "/v1/status", nil)
+	body, err := gs.request(ctx, e, http.MethodGet, "/v1/status", nil)
 	if err != nil {
 		return Status{}, err
 	}
@@ -85,8 +93,8 @@ func (gs Gateways) RemoveMember(ctx context.Context, name string) error {
 // second attempt at a change that took effect would be reported as refused.
 func (gs Gateways) change(ctx context.Context, method, path string, body []byte) error {
 	var failures []error
-	for _, e := range gs {
-		_, err := request(ctx, e, method, path, body)
+	for _, e := range gs.endpoints {
+		_, err := gs.request(ctx, e, method, path, body)
 		if !errors.Is(err, endpoint.ErrUnreachable) {
 			return err
 		}
@@ -95,12 +103,27 @@ func (gs Gateways) change(ctx context.Context, method, path string, body []byte)
 	return errors.Join(failures...)
 }
 
-var httpClient = &http.Client{Transport: &http.Transport{
-	DialContext:       (&net.Dialer{Timeout: dialTimeout}).DialContext,
-	DisableKeepAlives: true, // A kept connection to a dead gateway would hide ErrUnreachable.
-}}
+// transport follows no redirect, so a token goes nowhere but to the URL that was given.
+func (gs Gateways) transport() http.RoundTripper {
+	return &http.Transport{
+		DialContext:       (&net.Dialer{Timeout: dialTimeout}).DialContext,
+		TLSClientConfig:   gs.TLS,
+		DisableKeepAlives: true, // A kept connection to a dead gateway would hide ErrUnreachable.
+	}
+}
 
-func request(ctx context.Context, e endpoint.Endpoint, method, path string, body []byte) ([]byte, error) {
+func (gs Gateways) authorize(request *http.Request) error {
+	if gs.Token == nil {
+		return nil
+	}
+	token, err := gs.Token(request.Context())
+	if token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	return err
+}
+
+func (gs Gateways) request(ctx context.Context, e endpoint.Endpoint, method, path string, body []byte) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, method, e.HTTP(path), bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -108,7 +131,10 @@ func request(ctx context.Context, e endpoint.Endpoint, method, path string, body
 	if body != nil {
 		request.Header.Set("Content-Type", "application/json")
 	}
-	response, err := httpClient.Do(request)
+	if err := gs.authorize(request); err != nil {
+		return nil, err
+	}
+	response, err := gs.transport().RoundTrip(request)
 	if err != nil {
 		return nil, e.Failed(err)
 	}

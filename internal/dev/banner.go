@@ -14,7 +14,8 @@ import (
 const DefaultListen = "127.0.0.1:7400"
 
 // banner says where the group is and what to try. program is how to run groupserver.
-func (g *Group) banner(url, program string, pids map[string]int) string {
+func (g *Group) banner(gateway Gateway, program string, pids map[string]int) string {
+	url := gateway.url()
 	var b strings.Builder
 	fmt.Fprintf(&b, "\nThe group serves at %s (WebSocket path /v1/ws).\n\n", url)
 	for _, r := range g.replicas {
@@ -25,20 +26,27 @@ func (g *Group) banner(url, program string, pids map[string]int) string {
 	} else {
 		fmt.Fprintf(&b, "\nIts data is in %s.\n", g.config.Dir)
 	}
-	urlFlag := ""
+	flags := ""
 	if url != "ws://"+DefaultListen {
-		urlFlag = " --url " + shellQuote(url)
+		flags = " --url " + shellQuote(url)
+	}
+	if gateway.CertFile != "" {
+		flags += " --tls-ca " + shellQuote(gateway.CertFile)
 	}
 	kill := "kill -9"
 	if runtime.GOOS == "windows" {
 		kill = "taskkill /F /PID"
 	}
 	b.WriteString("Try these in another terminal, from this directory:\n\n")
-	fmt.Fprintf(&b, "  %s pub news hello%s\n", program, urlFlag)
+	if gateway.SecretFile != "" {
+		fmt.Fprintf(&b, "  %s token --secret-file %s --agent me --admin --publish news --subscribe news > me.token\n", program, shellQuote(gateway.SecretFile))
+		flags += " --token-file me.token"
+	}
+	fmt.Fprintf(&b, "  %s pub news hello%s\n", program, flags)
 	fmt.Fprintf(&b, "  %s %d\n", kill, pids[g.replicas[len(g.replicas)/2].Name])
-	fmt.Fprintf(&b, "  %s pub news again%s\n", program, urlFlag)
-	fmt.Fprintf(&b, "  %s status%s\n", program, urlFlag)
-	fmt.Fprintf(&b, "  %s sub news --after 0%s\n", program, urlFlag)
+	fmt.Fprintf(&b, "  %s pub news again%s\n", program, flags)
+	fmt.Fprintf(&b, "  %s status%s\n", program, flags)
+	fmt.Fprintf(&b, "  %s sub news --after 0%s\n", program, flags)
 	b.WriteString("\nCtrl-C stops the group.\n")
 	return b.String()
 }

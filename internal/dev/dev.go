@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"path/filepath"
 	"sync"
@@ -123,13 +122,13 @@ func (g *Group) Close() (err error) {
 }
 
 // Run keeps the replicas running until ctx ends, and reports on them as the
-// gateway at the given address sees them. It fails if the group cannot start.
-func (g *Group) Run(ctx context.Context, gateway *net.TCPAddr) error {
-	url := gatewayURL(gateway)
-	endpoints, err := admin.Parse(url)
+// gateway sees them. It fails if the group cannot start.
+func (g *Group) Run(ctx context.Context, gateway Gateway) error {
+	endpoints, err := admin.Parse(gateway.url())
 	if err != nil {
 		return err
 	}
+	endpoints.Token, endpoints.TLS = gateway.Token, gateway.TLS
 	executable, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("cannot find this program's own file, to start the replicas: %w", err)
@@ -151,7 +150,7 @@ func (g *Group) Run(ctx context.Context, gateway *net.TCPAddr) error {
 		supervisors.Go(func() { c.supervise(ctx) })
 	}
 	n := newNarrator(g.config.Out, func(pids map[string]int) string {
-		return g.banner(url, invocation(executable), pids)
+		return g.banner(gateway, invocation(executable), pids)
 	})
 	n.say("Starting a group of %d...", len(g.replicas))
 	return follow(ctx, n, endpoints, changes)
@@ -173,14 +172,6 @@ func follow(ctx context.Context, n *narrator, endpoints admin.Gateways, changes 
 			}
 		}
 	}
-}
-
-func gatewayURL(listening *net.TCPAddr) string {
-	addr := *listening
-	if addr.IP.IsUnspecified() {
-		addr.IP = net.IPv4(127, 0, 0, 1)
-	}
-	return "ws://" + addr.String()
 }
 
 // awaitOrphaned returns when the parent process is gone, or ctx ends. The go

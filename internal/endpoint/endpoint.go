@@ -2,11 +2,13 @@
 package endpoint
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -31,10 +33,17 @@ func Parse(urls ...string) ([]Endpoint, error) {
 	for i, text := range urls {
 		var ok bool
 		if endpoints[i], ok = parse(strings.TrimSpace(text)); !ok {
-			return nil, fmt.Errorf("%q is not a gateway's URL; write ws://HOST:PORT or wss://HOST:PORT, with a path if a proxy adds one, or udp://HOST:PORT", text)
+			return nil, fmt.Errorf("%q is not a gateway's URL; write ws://HOST:PORT or wss://HOST:PORT, with a path if a proxy adds one, or udp://HOST:PORT", withoutCredentials(text))
 		}
 	}
 	return endpoints, nil
+}
+
+var userInfo, query = regexp.MustCompile(`[^/]*@`), regexp.MustCompile(`(?s)([?#]).+`)
+
+// withoutCredentials cuts the parts of a URL in which people put tokens.
+func withoutCredentials(url string) string {
+	return userInfo.ReplaceAllString(query.ReplaceAllString(url, "$1..."), "...@")
 }
 
 func parse(text string) (Endpoint, bool) {
@@ -85,6 +94,9 @@ func (e Endpoint) HTTP(path string) string {
 func (e Endpoint) Failed(err error) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return fmt.Errorf("%w at %s (%w)", ErrUnreachable, e, op.Err)
+	}
+	if _, plain := errors.AsType[tls.RecordHeaderError](err); plain {
+		return fmt.Errorf("%s does not speak TLS; write ws:// for wss://, or give the gateway a certificate", e)
 	}
 	return fmt.Errorf("%s: %w", e, err)
 }

@@ -154,3 +154,11 @@ func TestStandardErrorIsBounded(t *testing.T) {
 		}
 	}
 }
+
+func TestStandardErrorStaysTextInTheLog(t *testing.T) {
+	var log logBook
+	logLines(strings.NewReader("\x1b[2J\rlevel=ERROR \"\u009b\u202e\xff\n"), slog.New(slog.NewTextHandler(&log, nil)), time.Now)
+	if want := `line="\x1b[2J\rlevel=ERROR \"\u009b\u202e\xff"` + "\n"; !strings.HasSuffix(log.String(), want) {
+		t.Errorf("the log has %q", log.String())
+	}
+}
