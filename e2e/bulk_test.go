@@ -92,6 +92,16 @@ func startFilledOn(t *testing.T, on network) *group {
 	return g
 }
 
+func (g *group) fillUntilSnapshot() {
+	g.publishBulk(bulkForSnapshot)
+	for _, r := range g.replicas {
+		await(g.t, func() error {
+			_, err := os.Stat(filepath.Join(r.dir, snapshotFile))
+			return err
+		})
+	}
+}
+
 func filledDir(t *testing.T) string {
 	t.Helper()
 	filled.Lock()
@@ -107,13 +117,7 @@ func filledDir(t *testing.T) string {
 	}
 	g.start()
 	g.awaitWhole()
-	g.publishBulk(bulkForSnapshot)
-	for _, r := range g.replicas {
-		await(t, func() error {
-			_, err := os.Stat(filepath.Join(r.dir, snapshotFile))
-			return err
-		})
-	}
+	g.fillUntilSnapshot()
 	for _, n := range g.gateways() {
 		n.terminate()
 	}

@@ -41,6 +41,14 @@ func copies[K comparable](sent map[K]int) float64 {
 // capture counts what enters the bridge from its hosts while during runs.
 func (b *bridge) capture(during func()) traffic {
 	b.t.Helper()
+	seen := traffic{tokens: map[tokenID]int{}, requestBytes: map[byteID]int{}}
+	b.tap(seen.count, during)
+	return seen
+}
+
+// tap passes on each packet that enters the bridge from its hosts while during runs.
+func (b *bridge) tap(handle func(packet []byte), during func()) {
+	b.t.Helper()
 	everything := byteorder.NativeEndian.Uint16(byteorder.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, int(everything))
 	must(b.t, err)
@@ -50,18 +58,16 @@ func (b *bridge) capture(during func()) traffic {
 	wakeUp := unix.NsecToTimeval(pollInterval.Nanoseconds())
 	must(b.t, unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &wakeUp))
 
-	seen := traffic{tokens: map[tokenID]int{}, requestBytes: map[byteID]int{}}
 	var over atomic.Bool
 	var reader sync.WaitGroup
 	defer reader.Wait()
 	defer over.Store(true)
 	reader.Go(func() {
-		if err := b.readPackets(fd, &over, seen.count); err != nil {
+		if err := b.readPackets(fd, &over, handle); err != nil {
 			b.t.Errorf("capture: %v", err)
 		}
 	})
 	during()
-	return seen
 }
 
 // readPackets reads until over is set and the socket is empty.

@@ -16,6 +16,7 @@ import (
 var (
 	chaosLength = flag.Duration("chaos", 10*time.Second, "the least time for which TestChaos harms each group; raise -timeout to match")
 	chaosSeed   = flag.Uint64("chaos-seed", 0, "the seed of TestChaos's faults; 0 draws one")
+	chaosSecret = flag.Bool("chaos-secret", false, "give each of TestChaos's groups a secret that is rotated, as multicast3 always has")
 )
 
 const (
@@ -37,9 +38,17 @@ func TestChaos(t *testing.T) {
 		for _, size := range []int{3, 5} {
 			t.Run(fmt.Sprint(transport, size), func(t *testing.T) {
 				t.Parallel()
-				if b := newBridge(t); b != nil {
-					runChaos(startGroup(t, size, on(b)), cmp.Or(*chaosSeed, rand.Uint64()))
+				b := newBridge(t)
+				if b == nil {
+					return
 				}
+				g := newGroup(t, size, on(b))
+				if *chaosSecret || transport == "multicast" && size == 3 {
+					g.secure()
+				}
+				g.start()
+				g.awaitWhole()
+				runChaos(g, cmp.Or(*chaosSeed, rand.Uint64()))
 			})
 		}
 	}
@@ -49,16 +58,20 @@ func runChaos(g *group, seed uint64) {
 	n, began := newNemesis(g, seed), time.Now()
 	defer func() {
 		if g.t.Failed() {
-			g.t.Logf("for the same faults: go test ./e2e -timeout 0 -run %s -chaos %v -chaos-seed %d\n%s",
-				g.t.Name(), *chaosLength, seed, strings.Join(n.schedule, "\n"))
+			g.t.Logf("for the same faults: go test ./e2e -timeout 0 -run %s -chaos %v -chaos-seed %d -chaos-secret=%v\n%s",
+				g.t.Name(), *chaosLength, seed, *chaosSecret, strings.Join(n.schedule, "\n"))
 		}
 	}()
 	l := startLedger(g)
 	l.startReaders()
-	over := func() bool { return time.Since(began) > *chaosLength && len(n.faults) == len(faults) }
+	secrets := newRotation(g)
+	over := func() bool {
+		return time.Since(began) > *chaosLength && len(n.faults) == len(faults) && (g.secretFile == "" || secrets.completed() > 0)
+	}
 	for !over() {
 		for range 1 + n.random.IntN(mostRoundsUnproven) {
-			if outlasted := n.round(); outlasted || over() {
+			outlasted := n.round(secrets.step)
+			if secrets.await(); outlasted || over() {
 				break
 			}
 		}
@@ -80,8 +93,8 @@ func runChaos(g *group, seed uint64) {
 	for _, r := range g.replicas {
 		n.countViews(&r.node)
 	}
-	g.t.Logf("seed %d, %v: %d publishes and %d reads are linearizable\nfaults: %v\nview changes: %v",
-		seed, time.Since(began).Round(time.Second), l.timeline.checked, l.timeline.reads, n.faults, n.views)
+	g.t.Logf("seed %d, %v: %d publishes and %d reads are linearizable\nfaults: %v\nview changes: %v\nrotations of the secret: %d",
+		seed, time.Since(began).Round(time.Second), l.timeline.checked, l.timeline.reads, n.faults, n.views, secrets.completed())
 }
 
 // tally counts things by their kind.
@@ -107,14 +120,15 @@ func (n *nemesis) countViews(at *node) {
 	}
 }
 
-// round starts some faults one after another, and mends them in any order. It reports whether it was a long one.
-func (n *nemesis) round() (long bool) {
+// round starts some faults one after another, calls amid, and mends them in any order. It reports whether it was a long one.
+func (n *nemesis) round(amid func()) (long bool) {
 	var mends []func()
 	n.spared = n.group.gateways()
 	for range 1 + n.random.IntN(mostFaults) {
 		mends = append(mends, n.strike())
 		n.dawdle()
 	}
+	amid()
 	// Drawn in any case, so that a seed gives the same faults at any length.
 	if long = n.random.IntN(longRoundEvery) == 0; long && *chaosLength > longHold {
 		time.Sleep(longHold)

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/testenv"
@@ -37,6 +38,7 @@ func TestClients(t *testing.T) {
 	g := startGroup(t, 3, onLoopback(localhost))
 	for name, test := range map[string]func(*testing.T, *group){
 		"U1 line breaks":     testLineBreaks,
+		"U2 bytes replayed":  testBytesReplayed,
 		"U4 piped lines":     testPipedLines,
 		"many piped lines":   testManyPipedLines,
 		"largest messages":   testLargestMessages,
@@ -56,6 +58,28 @@ func testLineBreaks(t *testing.T, g *group) {
 	expectData(t, g.front.url(), "indented", `{"text":"a b"}`)
 	if got := history(t, &g.front, "indented")[0].Data.Bytes; string(got) != indented {
 		t.Errorf("a WebSocket client got %q, not the bytes published", got)
+	}
+}
+
+// A browser drops its connection at a text frame that is not UTF-8.
+func testBytesReplayed(t *testing.T, g *group) {
+	bodies := []string{"plain text", "\"\xff\"", "\x89PNG\r\n\x1a\n\x00\x00", "\"\xed\xa0\x80\"", "\"\xc0\xaf\"", "caf\xc3"}
+	for i, body := range bodies {
+		postOnce(t, &g.front, "bytes", fmt.Sprint("bytes-", i), body, i+1)
+	}
+	for _, n := range g.gateways()[:2] {
+		s := openSocket(t, n)
+		s.succeed(`{"op":"subscribe","id":1,"channel":"bytes","after":0}`)
+		for _, body := range bodies {
+			var event struct {
+				Data   string
+				Data64 []byte
+			}
+			if frame := s.nextFrame(); !utf8.Valid(frame) || json.Unmarshal(frame, &event) != nil || event.Data+string(event.Data64) != body {
+				t.Errorf("%q is replayed as %q", body, frame)
+			}
+		}
+		s.succeed(`{"op":"ping","id":2}`)
 	}
 }
 

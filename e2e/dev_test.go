@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/groupserver/groupserver/internal/testcert"
 	"github.com/groupserver/groupserver/internal/testenv"
 )
 
@@ -77,6 +79,30 @@ func TestDevRestartsAReplicaAndKeepsItsData(t *testing.T) {
 	expectData(t, listen, "news", "1", "2")
 	dev.signal(syscall.SIGKILL)
 	awaitGone(t, replicas)
+}
+
+func TestDevWithASecretAndTLSSuggestsWhatWorks(t *testing.T) {
+	t.Parallel()
+	dir, listen, text := t.TempDir(), localhost.freeAddr(t), cli(t, "", "secret")
+	cert, key := testcert.New(t)
+	for name, content := range map[string]string{"the secret": text, "cert.pem": cert, "key.pem": key} {
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
+	}
+	cmd := command(binary(t), "dev", "--replicas", "1", "--data", "data", "--listen", listen, "--log-level", "debug",
+		"--secret-file", "the secret", "--tls-cert", "cert.pem", "--tls-key", "key.pem")
+	cmd.Dir = dir
+	dev := localhost.start(t, "dev", cmd)
+	replica := awaitBanner(dev)[0]
+	pasted := command("sh", "-ec", strings.Join(regexp.MustCompile(`(?m)^  \S+ (token|pub|status) .*`).FindAllString(dev.log(), -1), "\n"))
+	pasted.Dir = dir
+	shell := localhost.startBrief(t, "shell", pasted)
+	if shell.succeed(); !strings.HasPrefix(shell.log(), "1\n2\nServing:") {
+		t.Errorf("the suggestions printed:\n%s", shell.log())
+	}
+	arguments, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", replica.pid)) // Only Linux has it.
+	if shown := dev.log() + string(arguments); strings.Contains(shown, text[:16]) || strings.Contains(shown, "eyJ") {
+		t.Errorf("the secret or a token shows in:\n%s", shown)
+	}
 }
 
 // compileIn fills the go command's cache for a clone, so that no wait has to cover the compiler.

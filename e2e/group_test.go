@@ -36,6 +36,7 @@ type node struct {
 	previous *process
 	host     *host
 	listen   string
+	group    *group // nil for a node that stands in no group
 }
 
 func (n *node) url() string { return "ws://" + n.listen }
@@ -53,6 +54,8 @@ type group struct {
 	program  string
 	replicas []*replica
 	front    node
+
+	secretFile string // Empty unless secure has been called.
 }
 
 // startGroup founds a group, and returns once it is whole.
@@ -85,7 +88,7 @@ func (g *group) start() {
 
 func (g *group) newNode() node {
 	h := g.network.newHost()
-	return node{host: h, listen: h.freeAddr(g.t)}
+	return node{host: h, listen: h.freeAddr(g.t), group: g}
 }
 
 // addReplica makes a place for a replica, and starts nothing.
@@ -152,13 +155,18 @@ func endpoints(t *testing.T, nodes ...*node) admin.Gateways {
 	t.Helper()
 	parsed, err := admin.Parse(urlsOf(nodes)...)
 	must(t, err)
+	parsed.Token = nodes[0].token
 	return parsed
 }
 
 // dial opens a session on the first of the gateways, and fails over to the others.
 func dial(t *testing.T, nodes ...*node) *client.Client {
 	t.Helper()
-	c, err := client.Dial(patient(t), client.Config{URLs: urlsOf(nodes), Logger: failOnRepeats(t)})
+	config := client.Config{URLs: urlsOf(nodes), Logger: failOnRepeats(t)}
+	if nodes[0].secured() {
+		config.TokenFunc = nodes[0].token
+	}
+	c, err := client.Dial(patient(t), config)
 	must(t, err)
 	t.Cleanup(func() { c.Close() })
 	return c

@@ -71,11 +71,13 @@ func TestPortInUse(t *testing.T) {
 	cliFails(t, []string{"dev", "--listen", tcpTaken}, 1, tcpTaken, "in use", "--listen")
 }
 
-func TestU12DirectoryHeld(t *testing.T) {
+func TestU11U12AStartAsInKubernetesAndADirectoryHeld(t *testing.T) {
 	t.Parallel()
 	dir, listen := t.TempDir(), localhost.freeAddr(t)
 	must(t, os.Mkdir(filepath.Join(dir, "lost+found"), 0o700))
-	localhost.start(t, "first", command(binary(t), serveAlone(localhost.freeAddr(t), dir, "--listen", listen)...))
+	first := command(binary(t), serveAlone(localhost.freeAddr(t), dir, "--listen", listen)...)
+	first.Env = append(first.Env, "GROUPSERVER_PORT=tcp://"+listen, "GROUPSERVER_SERVICE_PORT=7400", "GROUPSERVER_SERVICE_HOST=127.0.0.1")
+	localhost.start(t, "first", first)
 	cli(t, "", "status", "--wait", patience.String(), "--url", listen)
 	cli(t, "", "pub", "news", "1", "--url", listen)
 

@@ -19,10 +19,10 @@ const readerPace = 100 * time.Millisecond
 // moves to another, so it is there to hear a minority give a stale answer.
 func (l *ledger) startReaders() {
 	for _, n := range l.group.gateways() {
-		url := n.url() + "/v1/ws"
+		at := &node{listen: n.listen, group: n.group} // A copy, as the test restarts n.
 		l.spawn("reader at "+n.name, func(ctx context.Context) (err error) {
 			for err == nil && l.rest(readerPace) {
-				err = l.readAt(ctx, url)
+				err = l.readAt(ctx, at)
 			}
 			return err
 		})
@@ -30,8 +30,8 @@ func (l *ledger) startReaders() {
 }
 
 // readAt reads until the connection fails, which is no error.
-func (l *ledger) readAt(ctx context.Context, url string) error {
-	conn, _, err := new(websocket.Dialer).DialContext(ctx, url, nil)
+func (l *ledger) readAt(ctx context.Context, n *node) error {
+	conn, err := n.connect(ctx)
 	if err != nil {
 		return nil
 	}

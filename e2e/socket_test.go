@@ -4,7 +4,9 @@ package e2e
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
+	"net/http"
 	"testing"
 	"time"
 
@@ -25,13 +27,26 @@ type reply struct {
 	Data       any
 }
 
+func (n *node) connect(ctx context.Context) (*websocket.Conn, error) {
+	token, err := n.token(ctx)
+	if err != nil {
+		return nil, err
+	}
+	header := http.Header{}
+	if token != "" {
+		header.Set("Authorization", "Bearer "+token)
+	}
+	conn, _, err := new(websocket.Dialer).DialContext(ctx, n.url()+"/v1/ws", header)
+	return conn, err
+}
+
 func openSocket(t *testing.T, n *node) socket {
 	t.Helper()
-	conn, _, err := new(websocket.Dialer).DialContext(patient(t), n.url()+"/v1/ws", nil)
+	conn, err := n.connect(patient(t))
 	must(t, err)
 	t.Cleanup(func() { conn.Close() })
 	s := socket{t, conn}
-	s.send(`{"op":"hello","agent":"bare"}`)
+	s.send(`{"op":"hello","agent":"` + testAgent + `"}`)
 	s.expect(reply{Op: "welcome"})
 	return s
 }
