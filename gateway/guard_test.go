@@ -142,16 +142,17 @@ func TestC9DeliveryStopsAtExpiry(t *testing.T) {
 		const life = 5 * time.Second
 		a := newAuthority(t)
 		time.Sleep(tickEvery / 2) // So no tick falls on the expiry.
-		s, brief := a.site(), a.mint("ann", life-tickEvery/2)
+		w, brief := newWorld(), a.mint("ann", life-tickEvery/2)
+		s, elsewhere := siteWith(t, Config{SecretFile: a.path}, w.dial), siteWith(t, Config{SecretFile: a.path}, w.dial)
 		expiring, refreshed := s.connect("Bearer "+brief).send(subscribeFrame), s.connect("Bearer "+brief).send(subscribeFrame)
 		refreshed.send(authFrame, 2, a.mint("ann", time.Hour)).expect("ok#1@0 ok#2@0")
 		events := s.follow("c", authHeader, "Bearer "+brief)
 		time.Sleep(life - tickEvery/2 - time.Millisecond)
-		s.post("c", "1", 1, authHeader, a.bearer("bob"))
+		elsewhere.post("c", "1", 1, authHeader, a.bearer("bob"))
 		expiring.expect("ok#1@0 event#0@1")
 		events.expect(1)
 		time.Sleep(time.Millisecond)
-		s.post("c", "1", 2, authHeader, a.bearer("bob"))
+		elsewhere.post("c", "1", 2, authHeader, a.bearer("bob"))
 
 		refreshed.expect("event#0@1 event#0@2")
 		expiring.expect("unauthorized#0")

@@ -130,6 +130,8 @@ func TestKeysFromAURL(t *testing.T) {
 			http.Redirect(w, r, "/keys", http.StatusFound)
 		case "/loop":
 			http.Redirect(w, r, "/loop", http.StatusFound)
+		case "/broken":
+			panic(http.ErrAbortHandler)
 		case "/large":
 			_, _ = w.Write(append(text, strings.Repeat(" ", maxKeySet)...))
 		case "/keys":
@@ -139,7 +141,7 @@ func TestKeysFromAURL(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	for path, want := range map[string]string{"/moved": "", "/loop": "redirects", "/large": "bytes", "/none": "404"} {
+	for path, want := range map[string]string{"/moved": "", "/loop": "redirects", "/large": "bytes", "/none": "404", "/broken": "EOF"} {
 		from := must(newSource(server.URL + path + "?key=hush"))
 		_, err := from.read(t.Context())
 		if (err == nil) != (want == "") || err != nil && (!strings.Contains(err.Error(), want) || strings.Contains(err.Error()+from.name, "hush")) {
