@@ -31,6 +31,7 @@ func (l *ledger) startReaders() {
 
 // readAt reads until the connection fails, which is no error.
 func (l *ledger) readAt(ctx context.Context, n *node) error {
+	retired := n.group.watchFirstSecret()
 	conn, err := n.connect(ctx)
 	if err != nil {
 		return nil
@@ -45,6 +46,9 @@ func (l *ledger) readAt(ctx context.Context, n *node) error {
 			continue
 		}
 		l.timeline.abandon(op)
+		if answer.Code == "unauthorized" && answer.ID == 0 && retired() {
+			return nil
+		}
 		return unless(err != nil || answer.Code == "timeout" || answer.Code == "unavailable", "subscribe got %+v", answer)
 	}
 	return nil

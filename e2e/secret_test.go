@@ -47,6 +47,15 @@ func (n *node) token(context.Context) (string, error) {
 	return token.Mint(secret.Fixed(set), token.Claims{Agent: testAgent, Publish: all, Subscribe: all, Admin: true, Expires: time.Now().Add(time.Hour)})
 }
 
+// watchFirstSecret returns a test of whether the secret that now signs tokens has left the file.
+func (g *group) watchFirstSecret() (retired func() bool) {
+	before, err := secret.Load(g.secretFile)
+	return func() bool {
+		now, nowErr := secret.Load(g.secretFile)
+		return err == nil && nowErr == nil && !slices.Contains(now, before[0])
+	}
+}
+
 // rotation follows docs/security.md, over and over. It does nothing to a group with no secret.
 type rotation struct {
 	group   *group
