@@ -61,20 +61,19 @@ func isHostPort(addr string) bool {
 
 // clientBind keeps the client of a group on loopback from listening beyond it.
 func clientBind(peers []Peer) string {
-	first := loopbackOf(peers[0].Addr)
 	for _, peer := range peers {
-		if ip := loopbackOf(peer.Addr); !ip.IsValid() || ip != first {
+		if !loopbackOf(peer.Addr).IsValid() {
 			return ":0"
 		}
 	}
-	return netip.AddrPortFrom(first, 0).String()
+	return netip.AddrPortFrom(loopbackOf(peers[0].Addr), 0).String()
 }
 
 // loopbackOf returns the loopback address of the family of a HOST:PORT that is on loopback, or an invalid one.
 func loopbackOf(addr string) netip.Addr {
 	host, _, _ := net.SplitHostPort(addr)
 	switch ip, _ := netip.ParseAddr(host); {
-	case host == "localhost" || ip.IsLoopback() && ip.Unmap().Is4():
+	case strings.EqualFold(strings.TrimSuffix(host, "."), "localhost") || ip.IsLoopback() && ip.Unmap().Is4():
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	case ip.IsLoopback():
 		return ip

@@ -2,6 +2,8 @@ package grep_test
 
 import (
 	"fmt"
+	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -10,6 +12,31 @@ import (
 
 	"github.com/groupserver/groupserver/grep"
 )
+
+type lineChannel chan string
+
+func (c lineChannel) Write(line []byte) (int, error) {
+	c <- string(line)
+	return len(line), nil
+}
+
+func TestAClientThatNobodyAnswersSuspectsItsSecret(t *testing.T) {
+	t.Parallel()
+	silent := must(net.ListenPacket("udp", "127.0.0.1:0"))
+	defer silent.Close()
+	log := make(lineChannel, 1)
+	peers := []grep.Peer{{Name: "a", Addr: silent.LocalAddr().String()}}
+	stream := must(grep.DialStream(grep.ClientConfig{Peers: peers, Logger: slog.New(slog.NewTextHandler(log, nil))}))
+	defer stream.Close()
+	select {
+	case line := <-log:
+		if !strings.Contains(line, "the same secret") {
+			t.Errorf("it logged %s", line)
+		}
+	case <-time.After(time.Minute):
+		t.Error("it logged nothing")
+	}
+}
 
 func TestSecretKeepsStrangersOutAndIsRotatedWhileServing(t *testing.T) {
 	t.Parallel()

@@ -2,7 +2,9 @@ package grep
 
 import (
 	"context"
+	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/sender"
 	"github.com/groupserver/groupserver/internal/stream"
@@ -22,6 +24,7 @@ type Message struct {
 type Stream struct {
 	network *network
 	serving sync.WaitGroup
+	worry   *time.Timer
 
 	hasRoom, hasOutput chan struct{} // each holds a hint for one waiter, who passes it on
 	ended              chan struct{}
@@ -56,7 +59,17 @@ func DialStream(cfg ClientConfig) (*Stream, error) {
 	c.clock = newClock(func() { c.onDatagrams(nil) })
 	c.serving.Go(func() { n.Serve(c.onDatagrams) })
 	c.onDatagrams(nil)
+	c.worry = time.AfterFunc(worryAfter, func() { c.warnIfUnanswered(orDiscard(cfg.Logger)) })
 	return c, nil
+}
+
+// warnIfUnanswered is all that a client with the wrong secret learns, since replicas do not answer it.
+func (c *Stream) warnIfUnanswered(logger *slog.Logger) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if _, heard := c.sender.Status(c.clock.now()); len(heard) == 0 && c.err == nil {
+		logger.Warn("no replica has answered yet; check that they run at the peers' addresses, and with the same secret as this process")
+	}
 }
 
 func (c *Stream) onDatagrams(batch []transport.Datagram) {
@@ -174,6 +187,7 @@ func (c *Stream) Close() error {
 	}
 	c.end(ErrClosed)
 	c.clock.timer.Stop()
+	c.worry.Stop()
 	c.mu.Unlock()
 	c.network.close()
 	c.serving.Wait()
