@@ -52,6 +52,7 @@ const (
 	codeConflict       = "conflict"
 	codeForbidden      = "forbidden"
 	codeLimitExceeded  = "limit_exceeded"
+	codeNoMajority     = "no_majority"
 	codeNotFound       = "not_found"
 	codeRateLimited    = "rate_limited"
 	codeSessionExpired = "session_expired"

@@ -67,13 +67,15 @@ func (c *Client) judgeToken(err error) error {
 		return err
 	}
 	k.lackingSince = time.Time{}
-	if codeOf(err) != codeUnauthorized {
-		return err
-	}
-	// A token may expire on its way, and a cache whose clock is behind may give it out a little longer.
-	k.accepted = ""
-	if c.config.TokenFunc == nil || c.session == "" || hasLasted(&k.refusedSince, c.timing.tokenGrace) {
-		return final{err}
+	switch codeOf(err) {
+	case codeNoMajority, codeTimeout: // In a long outage, one good token after another expires while its hello waits.
+		k.refusedSince = time.Time{}
+	case codeUnauthorized:
+		// A token may expire on its way, and a cache whose clock is behind may give it out a little longer.
+		k.accepted = ""
+		if c.config.TokenFunc == nil || c.session == "" || hasLasted(&k.refusedSince, c.timing.tokenGrace) {
+			return final{err}
+		}
 	}
 	return err
 }

@@ -150,6 +150,16 @@ func TestC9AnExpiryLosesNothing(t *testing.T) {
 	expectEvents(t, sub, 5)
 }
 
+func TestTokensThatExpireDuringAnOutageStopNothing(t *testing.T) {
+	p, _ := dialProvider(t, 0, 0, 0)
+	p.conn.Close()
+	for _, code := range []string{codeUnauthorized, codeNoMajority, codeUnauthorized, codeTimeout, codeUnauthorized, codeTimeout} {
+		p.give("secret2")
+		p.expectHello("secret2")
+		p.send(`{"op":"error","code":%q,"message":"no"}`, code)
+	}
+}
+
 func TestAGoodTokenServesWhileTheProviderIsDown(t *testing.T) {
 	p, _ := dialProvider(t, time.Hour, 0, patience)
 	p.conn.Close()

@@ -148,3 +148,9 @@ func TestUnusableUDPAddresses(t *testing.T) {
 		}
 	}
 }
+
+func TestUDPWithAProvidersTokensNeedsASecret(t *testing.T) {
+	if _, err := listenUDP(Config{ListenUDP: "127.0.0.1:0", JWKS: "keys.json"}); err == nil || !strings.Contains(err.Error(), "needs --secret-file") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -22,6 +22,8 @@ export class Connection {
   readonly #listener: Listener;
   #socket: InstanceType<WebSocketConstructor> | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
+  /** What the hello is waiting out. */
+  #outage: GroupError | undefined;
   #over = false;
 
   constructor(url: string, WebSocket: WebSocketConstructor, listener: Listener) {
@@ -87,8 +89,11 @@ export class Connection {
         clearTimeout(this.#deadline);
         this.ready = true;
         this.#listener.welcomed(frame);
-      } else if (frame.op === "error" && !(frame.code === "no_majority" && this.#listener.lastResort)) {
-        this.end(errorIn(frame));
+      } else if (frame.code === "no_majority" && this.#listener.lastResort) {
+        this.#outage = errorIn(frame);
+      } else if (frame.op === "error") {
+        // A token that expires during the wait is not to blame.
+        this.end((frame.code === "unauthorized" ? this.#outage : undefined) ?? errorIn(frame));
       }
     }
   }

@@ -183,7 +183,7 @@ export class Session {
 
   #lost(error: GroupError): void {
     this.#pulse.stop();
-    this.#tokens.disconnected();
+    this.#tokens.disconnected(error);
     if (this.#auth) this.#outbox.abandon(this.#auth, error);
     this.#status = { connected: false, error };
     this.#changed.ring();

@@ -50,7 +50,9 @@ export class Tokens {
     this.#schedule();
   }
 
-  disconnected(): void {
+  disconnected({ code }: GroupError): void {
+    // In a long outage, one good token after another expires while its hello waits.
+    if (code === "no_majority" || code === "timeout") this.#refusedSince = undefined;
     this.#generation++;
     clearTimeout(this.#refreshTimer);
     clearTimeout(this.#fetchTimer);

@@ -1,9 +1,9 @@
 // Runs a real group for tests: three replicas, and gateways that can be killed.
 import { execFile, spawn } from "node:child_process";
-import { randomInt } from "node:crypto";
+import { randomBytes, randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -13,6 +13,7 @@ import { promisify } from "node:util";
 
 export const root = fileURLToPath(new URL("../../..", import.meta.url));
 export const run = promisify(execFile);
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("GROUPSERVER_")));
 
 /** Bounds every wait. Only a failing test uses it up. */
 export const patienceMs = 60_000;
@@ -73,6 +74,24 @@ export class Group {
   #replicas = [];
   /** @type {import("node:child_process").ChildProcess[]} */
   #children = [];
+  /** @type {string[]} */
+  #sharedFlags = [];
+
+  /** Gives the group a secret. Call it before start. */
+  secure() {
+    const file = join(this.#dir, "secret");
+    writeFileSync(file, randomBytes(32).toString("hex"), { mode: 0o600 });
+    this.#sharedFlags = ["--secret-file", file];
+  }
+
+  /**
+   * Returns a token for an agent of a secure group.
+   * @param {string} agent
+   * @param {string[]} flags
+   */
+  async token(agent, ...flags) {
+    return (await run(this.#binary, ["token", ...this.#sharedFlags, "--agent", agent, ...flags], { env })).stdout;
+  }
 
   /** @param {string[]} flags for each replica */
   async start(...flags) {
@@ -122,8 +141,7 @@ export class Group {
    */
   #spawn(replicas, ...args) {
     const peers = replicas.map(({ name, address }) => `${name}=${address}`).join();
-    const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("GROUPSERVER_")));
-    const child = spawn(this.#binary, [...args, "--peers", peers, "--log-level", "error"], { cwd: root, env, stdio: ["ignore", "ignore", "pipe"] });
+    const child = spawn(this.#binary, [...args, ...this.#sharedFlags, "--peers", peers, "--log-level", "error"], { cwd: root, env, stdio: ["ignore", "ignore", "pipe"] });
     child.stderr.on("data", (text) => process.stderr.write(text));
     this.#children.push(child);
     return child;

@@ -97,6 +97,19 @@ test("C9: an expiry loses nothing, though the function fails, hangs or lags for 
   assert.deepEqual(await published, { offset: 1 });
 });
 
+test("tokens that expire while a hello waits for a majority stop nothing", async (t) => {
+  const stage = new Stage(t);
+  await stage.connect({ url: "a.test", token: provider("one") });
+  await stage.socket.drop();
+  for (const waits of [false, true, true, false]) {
+    await (await stage.nextSocket()).open();
+    if (waits) await stage.socket.say({ op: "error", code: "no_majority" });
+    await stage.pass(4000);
+    await stage.socket.say(expired);
+  }
+  await (await stage.nextSocket()).welcome();
+});
+
 test("a good token serves while the function fails", async (t) => {
   const stage = new Stage(t);
   await stage.connect({ token: provider("one", offline) }, { token_ttl_ms: 60_000 });
