@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -78,7 +77,7 @@ func (g secureGroup) testExpiry(t *testing.T, url, name string) {
 		away       []byte
 		hasExpired atomic.Bool
 	)
-	begin := func(life time.Duration) (err error) {
+	prepare := func(life time.Duration) (err error) {
 		claims.Expires = time.Now().Add(life)
 		first := g.mint(claims)
 		brief = Config{URLs: lasting.URLs, Token: first}
@@ -88,12 +87,14 @@ func (g secureGroup) testExpiry(t *testing.T, url, name string) {
 			}
 			return first, nil
 		}}
+		inTime, cancel := context.WithDeadline(ctx, claims.Expires)
+		defer cancel()
 		var clients [3]*Client
 		for i, config := range []Config{brief, lagging, brief} {
 			if clients[i], err = beginDial(t, config, func(t *timing) { t.tokenGrace = patience })(); err != nil {
 				return err
 			}
-			if _, err = clients[i].Subscribe(ctx, Selection{Channel: name}); err != nil {
+			if _, err = clients[i].Subscribe(inTime, Selection{Channel: name}); err != nil {
 				return err
 			}
 		}
@@ -101,9 +102,9 @@ func (g secureGroup) testExpiry(t *testing.T, url, name string) {
 		away, err = clients[2].Export(ctx)
 		return err
 	}
-	err := ErrUnauthorized
-	for life := 500 * time.Millisecond; errors.Is(err, ErrUnauthorized) && life < patience; life *= 2 { // A busy machine needs a longer one.
-		err = begin(life)
+	err := prepare(500 * time.Millisecond)
+	for life := 2 * time.Second; err != nil && life < patience; life *= 2 { // A busy machine needs a longer one.
+		err = prepare(life)
 	}
 	must(t, err)
 

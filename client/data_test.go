@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"encoding/json"
 	"strings"
 	"testing"
@@ -44,4 +45,21 @@ func TestBinaryAndItsLookalikeStayApartInAnIndentedEvent(t *testing.T) {
 			t.Errorf("%s came back as %v, and binary is %t", text, back, back.Data.Binary)
 		}
 	}
+}
+
+func FuzzDataInJSON(f *testing.F) {
+	for _, seed := range []string{`{"data64":"/w=="}`, `{"data64":"}`, `{"data64":"","data64":""}`, `[1]`} {
+		f.Add([]byte(seed), false)
+	}
+	f.Add([]byte{0xff}, true)
+	f.Fuzz(func(t *testing.T, content []byte, binary bool) {
+		text, err := json.Marshal(Data{Bytes: content, Binary: binary})
+		if err != nil && !binary && !json.Valid(content) {
+			return
+		}
+		var back Data
+		if json.Unmarshal(text, &back) != nil || back.Binary != binary || binary && !bytes.Equal(back.Bytes, content) {
+			t.Errorf("%q went as %s (%v), and came back as %+v", content, text, err, back)
+		}
+	})
 }

@@ -2,7 +2,9 @@ package client
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/hex"
+	"hash/crc32"
 	"os"
 	"reflect"
 	"slices"
@@ -86,4 +88,18 @@ func TestDamagedStateIsRefused(t *testing.T) {
 			expectError(t, err, errDamagedState)
 		}
 	}
+}
+
+func FuzzDecodeState(f *testing.F) {
+	whole := sampleState.encode()
+	f.Add(whole[:len(whole)-crc32.Size])
+	f.Fuzz(func(t *testing.T, body []byte) {
+		s, err := decodeState(binary.LittleEndian.AppendUint32(slices.Clone(body), crc32.ChecksumIEEE(body)))
+		if err != nil {
+			return
+		}
+		if again, err := decodeState(s.encode()); err != nil || !reflect.DeepEqual(again, s) {
+			t.Errorf("%+v came back as %+v, error %v", s, again, err)
+		}
+	})
 }
