@@ -89,16 +89,17 @@ func (h *Hub) list(s *session, q *hubwire.Request) result {
 	if refusal := h.checkReadable(s, q); refusal != nil {
 		return refusal
 	}
-	page, passed := newListing(q), 0
+	page := newListing(q)
 	var last []byte
 	for c := range h.candidates(q.Channel, string(q.Cursor)) {
-		if page.full() || passed >= maxListedAtOnce {
+		// A cursor is always a match, since the client may be allowed to know no other name.
+		if page.full() {
 			return h.ok(q, hubwire.Fields(nil).Objects("channels", page.items).Text("next", string(last)))
 		}
 		if hubwire.Matches(q.Channel, c.name) {
 			page.add(c.fields())
+			last = c.name
 		}
-		last, passed = c.name, passed+1
 	}
 	return h.ok(q, hubwire.Fields(nil).Objects("channels", page.items))
 }

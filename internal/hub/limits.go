@@ -84,8 +84,6 @@ const (
 	maxExcess = 32 << 20
 	// defaultLimit is the most items in a page, unless the client says otherwise.
 	defaultLimit = 100
-	// maxListedAtOnce bounds the channels that one page of a list looks at.
-	maxListedAtOnce = 16_384
 	// maxMemberData is for a member of a channel or a task. More is TooLarge.
 	maxMemberData = 64 << 10
 	// entryBytes is what a partner or an ending counts for besides its text.

@@ -1,6 +1,8 @@
 package hub
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -105,4 +107,15 @@ func TestOnlyAsksAreRequests(t *testing.T) {
 		r.must(r.Apply(service.Request{Moment: r.moment, Sender: 1, Kind: kind, Data: hello.Append(nil)}, r))
 	}
 	equal(t, len(r.replies)+len(r.sessions), 0)
+}
+
+func TestListShowsNoNameOutsideItsPattern(t *testing.T) {
+	r := newRig(t, Options{})
+	c := r.open(1, "s")
+	for i := range 20_000 {
+		c.create(fmt.Sprint("a.secret", i), hubwire.Settings{})
+	}
+	c.create("b.room", hubwire.Settings{})
+	page := string(c.send(hubwire.OpChannelList, "*.room").Fields)
+	equal(t, strings.Contains(page, "b.room") && !strings.Contains(page, "secret"), true)
 }
