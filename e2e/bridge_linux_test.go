@@ -34,7 +34,6 @@ func newBridge(t *testing.T) *bridge {
 	t.Helper()
 	needTool(t, "ip", "iproute2")
 	binary(t) // Out here, where the go command can still fetch modules.
-	plainBinary(t)
 	if !testenv.InNamespace(t) {
 		return nil
 	}

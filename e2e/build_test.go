@@ -17,31 +17,26 @@ import (
 
 const moduleRoot = ".."
 
-var raceAll = flag.Bool("race-all", false, "with -race, build the detector into every replica, even in the costly tests")
+// binaryVariable hands the binary to a test that runs again in a network namespace.
+const binaryVariable = "E2E_BINARY"
 
-var (
-	build      = builder("E2E_BINARY", buildFlags)
-	buildPlain = builder("E2E_PLAIN_BINARY", nil)
-)
+var raceAll = flag.Bool("race-all", false, "with -race, run the costly tests too")
 
-// builder builds groupserver once. The variable hands it to a test that runs again in a network namespace.
-func builder(variable string, flags []string) func() (string, error) {
-	return sync.OnceValues(func() (string, error) {
-		if path := os.Getenv(variable); path != "" {
-			return path, nil
-		}
-		if err := statSources(); err != nil {
-			return "", err
-		}
-		path := filepath.Join(scratch, variable, "groupserver")
-		cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, flags, []string{"./cmd/groupserver"})...)
-		cmd.Dir = moduleRoot
-		if output, err := cmd.CombinedOutput(); err != nil {
-			return "", fmt.Errorf("go build: %w\n%s", err, output)
-		}
-		return path, os.Setenv(variable, path)
-	})
-}
+var build = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv(binaryVariable); path != "" {
+		return path, nil
+	}
+	if err := statSources(); err != nil {
+		return "", err
+	}
+	path := filepath.Join(scratch, "groupserver")
+	cmd := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", raceDetector), "-o", path, "./cmd/groupserver")
+	cmd.Dir = moduleRoot
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build: %w\n%s", err, output)
+	}
+	return path, os.Setenv(binaryVariable, path)
+})
 
 // statSources makes go test's cache depend on the code under test, which this package does not import.
 func statSources() error {
@@ -65,14 +60,10 @@ func binary(t *testing.T) string {
 	return path
 }
 
-// plainBinary has no race detector, which makes a replica several times as costly. It serves
-// tests that only repeat other tests' code paths, with more replicas or many more bytes.
-func plainBinary(t *testing.T) string {
+// skipUnderRace is for tests with many replicas, clients or bytes, which the detector makes ten times as costly.
+func skipUnderRace(t *testing.T) {
 	t.Helper()
-	if len(buildFlags) == 0 || *raceAll {
-		return binary(t)
+	if raceDetector && !*raceAll {
+		t.Skip("this runs without -race, or with -race-all")
 	}
-	path, err := buildPlain()
-	must(t, err)
-	return path
 }

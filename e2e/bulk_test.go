@@ -78,7 +78,7 @@ var filled struct {
 // startFilled starts three replicas, each with a voted snapshot that rests on event segments.
 func startFilled(t *testing.T) *group {
 	t.Helper()
-	return startFilledOn(t, plain(onLoopback(localhost)))
+	return startFilledOn(t, costly(onLoopback(localhost)))
 }
 
 func startFilledOn(t *testing.T, on network) *group {
@@ -111,7 +111,7 @@ func filledDir(t *testing.T) string {
 	}
 	dir, err := os.MkdirTemp(scratch, "filled")
 	must(t, err)
-	g := newGroup(t, 3, plain(onLoopback(localhost)))
+	g := newGroup(t, 3, costly(onLoopback(localhost)))
 	for _, r := range g.replicas {
 		r.dir = filepath.Join(dir, r.name)
 	}

@@ -95,7 +95,7 @@ func inCrowd(t *testing.T, size int, do func(i int) error) {
 // It does not run in parallel, since another test's load could cause the view change that it rules out.
 func TestC7AGatewayWith2000ClientsIsKilled(t *testing.T) {
 	const size = 2000
-	g := startGroup(t, 3, onLoopback(localhost))
+	g := startGroup(t, 3, costly(onLoopback(localhost)))
 	heir, watched := g.startWatchedGateway()
 	ctx := patient(t)
 	clients, subscriptions := make([]*client.Client, size), make([]*client.Subscription, size)

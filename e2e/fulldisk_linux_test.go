@@ -23,7 +23,7 @@ const (
 
 // startOnDisks gives each replica a tmpfs that only its host sees.
 func startOnDisks(b *bridge, size int) *group {
-	g := newGroup(b.t, 3, plain(b.unicast()))
+	g := newGroup(b.t, 3, costly(b.unicast()))
 	for _, r := range g.replicas {
 		r.host.mount(b.t, "tmpfs", filepath.Dir(r.dir), "tmpfs", 0, fmt.Sprintf("size=%dm", size))
 	}

@@ -22,8 +22,8 @@ type network struct {
 	costly  bool
 }
 
-// plain runs a group on plainBinary, as every group of more than three does.
-func plain(on network) network {
+// costly keeps a group out of runs with the race detector, as every group of more than three is.
+func costly(on network) network {
 	on.costly = true
 	return on
 }
@@ -72,7 +72,7 @@ func newGroup(t *testing.T, size int, on network) *group {
 	t.Helper()
 	g := &group{t: t, network: on, program: binary(t)}
 	if on.costly || size > 3 {
-		g.program = plainBinary(t)
+		skipUnderRace(t)
 	}
 	for i := range size {
 		g.addReplica(string(rune('a' + i)))

@@ -94,7 +94,11 @@ type publish struct {
 
 func (l *ledger) write(ctx context.Context, c *client.Client, id uint32, r *route, window chan<- publish) (err error) {
 	defer close(window)
-	for l.rest(writerPace) {
+	burst := uint64(1)
+	if raceDetector {
+		burst = 4 // The same load in fewer batches. Otherwise it alone would use up the processors.
+	}
+	for r.sent.Load()%burst != 0 || l.rest(writerPace*time.Duration(burst)) {
 		p := publish{entry: entry{id, uint32(r.sent.Add(1))}, operation: l.timeline.begin(publishing)}
 		if p.call, err = c.PublishAsync(ctx, client.Message{Channel: ledgerChannel, Data: json.RawMessage(p.entry.String())}); err != nil {
 			return err

@@ -41,7 +41,7 @@ func TestMulticastSendsEverythingOnce(t *testing.T) {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			t.Parallel()
 			if b := newBridge(t); b != nil {
-				g := startGroup(t, size, plain(b.multicast()))
+				g := startGroup(t, size, costly(b.multicast()))
 				g.awaitMulticast()
 				if tokens, requests := measureCopies(b, g); max(tokens, requests) > mostCopiesOnMulticast {
 					t.Errorf("want at most %v copies of each", mostCopiesOnMulticast)
@@ -55,7 +55,7 @@ func TestMulticastSendsEverythingOnce(t *testing.T) {
 func TestUnicastSendsACopyToEachReplica(t *testing.T) {
 	t.Parallel()
 	if b := newBridge(t); b != nil {
-		if tokens, requests := measureCopies(b, startGroup(t, 3, plain(b.unicast()))); min(tokens, requests) < leastCopiesOnUnicast {
+		if tokens, requests := measureCopies(b, startGroup(t, 3, costly(b.unicast()))); min(tokens, requests) < leastCopiesOnUnicast {
 			t.Errorf("want at least %v copies of each", leastCopiesOnUnicast)
 		}
 	}

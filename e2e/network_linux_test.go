@@ -60,7 +60,7 @@ func TestR7APathThatDropsLargePackets(t *testing.T) {
 			if b == nil {
 				return
 			}
-			g := newGroup(t, 3, plain(on(b)))
+			g := newGroup(t, 3, costly(on(b)))
 			narrow, others := g.replicas[1], []*node{&g.front, &g.replicas[0].node, &g.replicas[2].node}
 			const tooLarge = " meta length > 1280"
 			narrow.host.drop(t, sentBy(others...)+tooLarge)
@@ -119,7 +119,7 @@ func TestR9TwoGroupsShareAMulticastAddress(t *testing.T) {
 	}
 	var ledgers []*ledger
 	for range 2 { // The second is founded amid the traffic of the first.
-		l := startLedger(startGroup(t, 3, plain(b.multicast())))
+		l := startLedger(startGroup(t, 3, costly(b.multicast())))
 		l.advance()
 		ledgers = append(ledgers, l)
 	}

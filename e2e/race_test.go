@@ -2,4 +2,4 @@
 
 package e2e
 
-var buildFlags = []string{"-race"}
+const raceDetector = true

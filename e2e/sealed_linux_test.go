@@ -93,7 +93,7 @@ func (g *group) refill(r *replica) {
 func TestACaptureShowsAllWithoutASecret(t *testing.T) {
 	t.Parallel()
 	if b := newBridge(t); b != nil {
-		g := newGroup(t, 3, plain(b.multicast()))
+		g := newGroup(t, 3, costly(b.multicast()))
 		if o := b.overhear(func() { g.foundAndPublish(); g.publishBulk(1) }); len(o.found) != len(telltales) {
 			t.Errorf("the capture shows only %v", o.found)
 		}
@@ -106,7 +106,7 @@ func TestSealedTrafficShowsNothingAndCannotBeReplayed(t *testing.T) {
 	if b == nil {
 		return
 	}
-	g := newGroup(t, 3, plain(b.multicast()))
+	g := newGroup(t, 3, costly(b.multicast()))
 	g.secure()
 	recording := b.overhear(g.foundAndPublish)
 	recording.expectNothing(t, privateEvents*100)

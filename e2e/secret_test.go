@@ -108,7 +108,7 @@ func (r *rotation) await() {
 
 func TestARotationFailsNoRequestAndRetiresOldTokens(t *testing.T) {
 	t.Parallel()
-	g := newGroup(t, 3, plain(onLoopback(localhost)))
+	g := newGroup(t, 3, costly(onLoopback(localhost)))
 	g.secure()
 	g.start()
 	g.awaitWhole()

@@ -1,3 +1,7 @@
+//go:build !race
+
+// The simulator runs on one goroutine, so the race detector could only slow it down.
+
 package sim
 
 import (
