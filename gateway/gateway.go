@@ -106,6 +106,10 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	} else {
 		g.routes.ServeHTTP(w, r)
 	}
+	if r.ContentLength != 0 {
+		// The server reads on through a body that was not wanted, so a stranger could hold the socket by never ending one.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(closeGrace)) // A writer that has no deadlines keeps its server's.
+	}
 }
 
 // Close tells the clients to resume elsewhere, closes their sockets, leaves the

@@ -235,6 +235,13 @@ func TestAStrangerGetsLittleTimeAndMemory(t *testing.T) {
 		if _, text, err := deaf.ReadMessage(); err == nil {
 			t.Errorf("a stranger that reads nothing is still served %s", text)
 		}
+
+		body, sender := io.Pipe()
+		defer sender.Close()
+		began := time.Now()
+		if got := s.do("POST c", body); got.StatusCode != 401 || time.Since(began) > closeGrace {
+			t.Errorf("a body that never ends got %s after %v", got.Status, time.Since(began))
+		}
 	})
 }
 
