@@ -38,7 +38,9 @@ func (x *exchange) readBody(r *http.Request) (*intake, *frame.Error) {
 		in, refusal = x.gather(r.Body, in)
 	}
 	if refusal != nil {
-		x.link.intakes.giveBack(in)
+		if x.link.intakes.giveBack(in); refusal == errNoIntake { // It has waited long enough.
+			x.setDeadline(x.response.SetReadDeadline, time.Now().Add(closeGrace))
+		}
 		// Closing with input unread would reset the connection, and the client could lose the refusal.
 		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardedBody)
 		return nil, refusal

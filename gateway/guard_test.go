@@ -236,11 +236,11 @@ func TestAStrangerGetsLittleTimeAndMemory(t *testing.T) {
 			t.Errorf("a stranger that reads nothing is still served %s", text)
 		}
 
-		body, sender := io.Pipe()
-		defer sender.Close()
+		conn, _ := s.dialer.NetDial("", "")
 		began := time.Now()
-		if got := s.do("POST c", body); got.StatusCode != 401 || time.Since(began) > closeGrace {
-			t.Errorf("a body that never ends got %s after %v", got.Status, time.Since(began))
+		fmt.Fprint(conn, "POST /v1/channels/c HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
+		if got, _ := io.ReadAll(conn); !strings.Contains(string(got), "401") || time.Since(began) > 2*closeGrace {
+			t.Errorf("a body that never ends got %q, and a close after %v", got, time.Since(began))
 		}
 	})
 }

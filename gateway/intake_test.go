@@ -64,6 +64,11 @@ func TestUnfinishedFramesHoldUpOnlyTheirOwnAgentAndNotForLong(t *testing.T) {
 			t.Errorf("others waited %v", time.Since(began))
 		}
 		s.expect("POST c", large, 429, "limit of large frames", authHeader, a.bearer("ann"))
+		rest, sender := io.Pipe()
+		defer sender.Close()
+		if got := s.do("POST c", io.MultiReader(strings.NewReader(large), rest), authHeader, a.bearer("ann")); got.StatusCode != 429 {
+			t.Errorf("a body that never ends got %s", got.Status)
+		}
 
 		var readers sync.WaitGroup
 		for _, p := range stalled {
