@@ -57,9 +57,10 @@ func (p *provider) awaitRefresh(life time.Duration) {
 	}
 }
 
-func (p *provider) refresh(life time.Duration, token string) {
+// refresh lets the time come for a token that was good for an hour, and gives another.
+func (p *provider) refresh(token string) {
 	p.t.Helper()
-	p.awaitRefresh(life)
+	p.awaitRefresh(time.Hour)
 	p.alarm <- time.Time{}
 	p.give(token)
 }
@@ -99,12 +100,12 @@ func dialProvider(t *testing.T, life, ttl, grace time.Duration) (*provider, *Cli
 
 func TestC9ATokenIsRefreshedOnTheLiveConnection(t *testing.T) {
 	p, c := dialProvider(t, time.Hour, 0, 0)
-	p.refresh(time.Hour, "")
-	p.refresh(time.Hour, "secret1")
-	p.refresh(time.Hour, "secret2")
+	p.refresh("")
+	p.refresh("secret1")
+	p.refresh("secret2")
 	p.expect(`{"id":1,"answered":0,"op":"auth","token":"secret2"}`)
 	p.send(`{"op":"error","id":1,"code":"unauthorized","message":"not yet valid"}`)
-	p.refresh(time.Hour, "secret3")
+	p.refresh("secret3")
 	p.expect(`{"id":2,"answered":1,"op":"auth","token":"secret3"}`)
 	p.send(`{"op":"ok","id":2,"token_ttl_ms":36000000}`)
 	p.awaitRefresh(10 * time.Hour)
@@ -116,7 +117,7 @@ func TestC9ATokenIsRefreshedOnTheLiveConnection(t *testing.T) {
 
 func TestAnUnansweredAuthIsNeitherResentNorExported(t *testing.T) {
 	p, c := dialProvider(t, time.Hour, 0, 0)
-	p.refresh(time.Hour, "secret2")
+	p.refresh("secret2")
 	p.next()
 	publish(t, c, 1)
 	p.next()
@@ -125,7 +126,7 @@ func TestAnUnansweredAuthIsNeitherResentNorExported(t *testing.T) {
 	p.expectHello("secret3")
 	p.welcomeFor(time.Hour)
 	p.expect(`{"id":2,"answered":1,"op":"publish","channel":"news","data":1}`)
-	p.refresh(time.Hour, "secret4")
+	p.refresh("secret4")
 	p.next()
 	if exported, err := c.Export(cancelled()); err != nil || bytes.Contains(exported, []byte("secret")) {
 		t.Errorf("the state is %q, error %v", exported, err)
