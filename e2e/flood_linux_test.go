@@ -21,10 +21,13 @@ const (
 	nestingLimit       = 512
 	subscriptionLimit  = 10_000
 	agentSubscriptions = 100_000
+	allSubscriptions   = 500_000
 	strangerLimit      = 4096
 	agentConnections   = 1024
 	framesMiB          = 64
 	agentBacklogMiB    = 16
+	backlogMiB         = 64
+	unreadMiB          = 64
 	agentUnreadMiB     = 32
 	agentShareOfTable  = 125_000
 )
@@ -44,11 +47,14 @@ var floodSteps = []floodStep{
 	{name: "token", cheap: 10, run: floodToken},
 	{name: "unfinished frames", cheap: 10, run: floodUnfinished},
 	{name: "unfinished bodies", run: floodBodies},
-	{name: "backlog", cheap: 1, run: floodBacklog},
-	{name: "unread answers", cheap: 1, run: floodAnswers},
+	{name: "agent's backlog", cheap: 1, run: floodBacklog(1, agentBacklogMiB)},
+	{name: "backlog", run: floodBacklog(8, backlogMiB)},
+	{name: "agent's unread answers", cheap: 1, run: floodAnswers(1, agentUnreadMiB)},
+	{name: "unread answers", run: floodAnswers(8, unreadMiB)},
 	{name: "unread events", cheap: 1, run: floodEvents},
-	{name: "subscriptions", cheap: 1, run: floodSubscriptions},
-	{name: "agent's subscriptions", run: floodAgentSubscriptions},
+	{name: "connection's subscriptions", cheap: 1, run: floodSubscriptions},
+	{name: "agent's subscriptions", run: floodManySubscriptions(1, agentSubscriptions)},
+	{name: "subscriptions", run: floodManySubscriptions(8, allSubscriptions)},
 	{name: "agent's connections", run: floodAgentConnections},
 	{name: "strangers", run: floodStrangers},
 	{name: "names", run: floodTable(`{"op":"bind","name":"%s.%d"}`, "names")},
@@ -64,7 +70,7 @@ func TestInputPastEachLimitIsRefusedWhileAnotherClientCarriesOn(t *testing.T) {
 	site := newFloodSite(t)
 	for _, step := range floodSteps {
 		for _, times := range []int{1, 10} {
-			if times <= step.cheap || *floodAll {
+			if (times <= step.cheap || *floodAll) && site.front.running() {
 				if !slices.Equal(step.flags, site.flags) {
 					site.restart(step.flags)
 				}
@@ -128,27 +134,36 @@ func floodBodies(f *flood) {
 }
 
 // floodBacklog is slowed down, and loses nothing.
-func floodBacklog(f *flood) {
-	text := publishOf("flooded", quoted(frame.MaxData))
-	f.inParallel(f.past(agentBacklogMiB), f.past(agentBacklogMiB), func(int) error {
-		conn, err := f.dial("ann")
-		if err != nil {
-			return err
-		}
-		defer conn.Close()
-		return expectAnswer(conn, text, "", `"offset"`)
-	})
+func floodBacklog(agents, limitMiB int) func(*flood) {
+	return func(f *flood) {
+		text := publishOf("flooded", quoted(frame.MaxData))
+		f.inParallel(f.past(limitMiB), f.past(limitMiB), func(n int) error {
+			conn, err := f.dial(fmt.Sprint("writer", n%agents))
+			if err != nil {
+				return err
+			}
+			defer conn.Close()
+			return expectAnswer(conn, text, "", `"offset"`)
+		})
+	}
 }
 
-func floodAnswers(f *flood) {
-	must(f.t, expectAnswer(f.open("ann"), `{"op":"bind","id":1,"name":"large","data":`+quoted(frame.MaxData)+`}`, "", "version"))
-	pacer := f.open("bob")
-	// The pings pace the lookups, or the group's own limit would be met first. Half as many again allow for those under way.
-	for range f.past(agentUnreadMiB * 3 / 2) {
-		must(f.t, f.open("ann").WriteMessage(websocket.TextMessage, []byte(`{"op":"lookup","id":1,"name":"large"}`)))
-		must(f.t, expectAnswer(pacer, `{"op":"ping","id":1}`, "", "ok"))
+func floodAnswers(agents, limitMiB int) func(*flood) {
+	return func(f *flood) {
+		const lookup = `{"op":"lookup","id":1,"name":"large"}`
+		pacer := f.open("bob")
+		must(f.t, expectAnswer(pacer, `{"op":"bind","id":1,"name":"large","data":`+quoted(frame.MaxData)+`}`, "", "version"))
+		// The pings pace the lookups, or the group's own limit would be met first. Half as many again allow for those under way.
+		for n := range f.past(limitMiB * 3 / 2) {
+			must(f.t, f.open(fmt.Sprint("reader", n%agents)).WriteMessage(websocket.TextMessage, []byte(lookup)))
+			must(f.t, expectAnswer(pacer, `{"op":"ping","id":1}`, "", "ok"))
+		}
+		limit := "unread large answers"
+		if f.times > 1 {
+			limit = "answers" // The group's limit on those that it remembers may come first.
+		}
+		f.expectRefusal(f.open("reader0"), lookup, frame.LimitExceeded, limit)
 	}
-	f.expectRefusal(f.open("ann"), `{"op":"lookup","id":1,"name":"large"}`, frame.LimitExceeded, "unread large answers")
 }
 
 // floodEvents is not refused: the agent's other events wait in the group.
@@ -169,13 +184,17 @@ func floodSubscriptions(f *flood) {
 	f.expectCount(sent-f.pour(f.open("cy"), sent, subscribeTo, frame.LimitExceeded, subscriptionLimit), subscriptionLimit)
 }
 
-func floodAgentSubscriptions(f *flood) {
-	accepted := 0
-	for left := f.past(agentSubscriptions); left > 0; left -= subscriptionLimit {
-		sent := min(left, subscriptionLimit)
-		accepted += sent - f.pour(f.keepAlive(f.open(fmt.Sprint("subscriber", f.times))), sent, subscribeTo, frame.LimitExceeded, agentSubscriptions)
+func floodManySubscriptions(agents, limit int) func(*flood) {
+	return func(f *flood) {
+		accepted := 0
+		for n, left := 0, f.past(limit); left > 0; n, left = n+1, left-subscriptionLimit {
+			sent, conn := min(left, subscriptionLimit), f.keepAlive(f.open(fmt.Sprint("subscriber", n%agents)))
+			accepted += sent - f.pour(conn, sent, subscribeTo, frame.LimitExceeded, limit)
+		}
+		if accepted != limit && (agents == 1 || accepted != limit-1) { // The bystander has one of the gateway's.
+			f.t.Errorf("%d were accepted, want %d", accepted, limit)
+		}
 	}
-	f.expectCount(accepted, agentSubscriptions)
 }
 
 func floodAgentConnections(f *flood) {

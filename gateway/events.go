@@ -86,8 +86,8 @@ func (s *eventStream) follow(x *exchange, r *http.Request) *frame.Error {
 		if !more {
 			break
 		}
-		p, _ := packers.Get().(*packer)
-		s.text = p.bytes[:0]
+		p := packerFor(out)
+		s.text = p.bytes
 		failure := s.add(out, due)
 		if len(s.text) > 0 {
 			// The next frames are pulled only after this write, which is what bounds a slow reader.
@@ -96,7 +96,7 @@ func (s *eventStream) follow(x *exchange, r *http.Request) *frame.Error {
 			s.over = s.over || cmp.Or(err, x.response.Flush()) != nil
 		}
 		p.bytes, s.text = s.text, nil
-		if packers.Put(p); failure != nil {
+		if p.release(); failure != nil {
 			return failure
 		}
 	}

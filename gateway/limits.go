@@ -47,6 +47,8 @@ const (
 	maxBusyReaders = 256
 	// At maxBatchBytes a reader hands over what it has parsed.
 	maxBatchBytes = 64 << 10
+	// At maxSend bytes a call to the group ends, since it copies all that it is given.
+	maxSend = 1 << 20
 	// smallFrame is the most that is read without a quota, and so the most from a socket that has shown no token.
 	smallFrame = 16 << 10
 	// sharesPerQuota is how many agents it takes to use up a quota.

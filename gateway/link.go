@@ -76,7 +76,7 @@ func (l *link) serve(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-// send passes on, in one call, all that the connections submitted during the call before.
+// send passes on, together, all that the connections submitted during the send before.
 func (l *link) send(ctx context.Context) error {
 	var batch edge.Requests
 	var requests [][]byte
@@ -89,14 +89,23 @@ func (l *link) send(ctx context.Context) error {
 		l.mu.Lock()
 		l.edge.TakeRequests(&batch)
 		l.unlock()
-		if requests = batch.AppendTo(requests[:0]); len(requests) == 0 {
-			continue
+		requests = batch.AppendTo(requests[:0])
+		for rest := requests; len(rest) > 0; {
+			count := countForOneSend(rest)
+			if err := l.group.Send(ctx, rest[:count]...); err != nil {
+				return err
+			}
+			clear(rest[:count])
+			rest = rest[count:]
 		}
-		if err := l.group.Send(ctx, requests...); err != nil {
-			return err
-		}
-		clear(requests)
 	}
+}
+
+func countForOneSend(requests [][]byte) (count int) {
+	for size := 0; count < len(requests) && size < maxSend; count++ {
+		size += len(requests[count])
+	}
+	return count
 }
 
 func (l *link) receive(ctx context.Context) error {

@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"math/bits"
+	"slices"
 	"sync"
 
 	"github.com/groupserver/groupserver/internal/edge"
@@ -11,9 +13,31 @@ import (
 type packer struct {
 	bytes []byte
 	runs  [][]byte // of the array being gathered
+	pool  *sync.Pool
 }
 
-var packers = sync.Pool{New: func() any { return new(packer) }}
+// packers has a pool for each power of two, so that a small write that stalls does not hold a large buffer.
+var packers [bits.UintSize]sync.Pool
+
+// packerFor returns an empty packer with room for the output, which may be nil.
+func packerFor(out *edge.Output) *packer {
+	const least, longestHeader = 4 << 10, 10
+	size := least
+	if out != nil {
+		for run, count := range out.Runs() {
+			size += len(run) + count*longestHeader
+		}
+	}
+	pool := &packers[bits.Len(uint(size))]
+	p, _ := pool.Get().(*packer)
+	if p == nil {
+		p = &packer{pool: pool}
+	}
+	p.bytes = slices.Grow(p.bytes[:0], size)
+	return p
+}
+
+func (p *packer) release() { p.pool.Put(p) }
 
 func (p *packer) add(c carrier, out *edge.Output) {
 	if !out.Batch {

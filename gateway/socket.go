@@ -110,16 +110,15 @@ func (s *socket) writeAll() {
 		if !more {
 			return
 		}
+		last, cause := false, ""
+		if out != nil {
+			last, cause = out.Last, out.Cause
+		}
 		// After the last write, writing stays set, so that no other writer starts.
 		if s.writeOutput(out, warned) != nil {
 			s.end(0)
 			return
 		}
-		if out == nil {
-			continue
-		}
-		last, cause := out.Last, out.Cause
-		out.Release()
 		if last {
 			s.endIn(closeGrace)
 			s.finish(cause)
@@ -137,15 +136,16 @@ func (s *socket) pull() (out *edge.Output, warned, more bool) {
 	return out, warned, s.writing
 }
 
+// writeOutput releases out before the write, which may stall.
 func (s *socket) writeOutput(out *edge.Output, warned bool) error {
-	p, _ := packers.Get().(*packer)
-	defer packers.Put(p)
-	p.bytes = p.bytes[:0]
+	p := packerFor(out)
+	defer p.release()
 	if warned {
 		p.addText(s.carrier, noMajorityFrame)
 	}
 	if out != nil {
 		p.add(s.carrier, out)
+		out.Release()
 	}
 	return s.write(p.bytes)
 }

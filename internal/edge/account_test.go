@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -159,5 +160,20 @@ func TestOneAgentsHistoryDoesNotComeBeforeAllOthers(t *testing.T) {
 	}
 	if r.run(); len(greedy.got) != channels {
 		t.Errorf("%d of %d events came", len(greedy.got), channels)
+	}
+}
+
+func TestABacklogTakesLittleMoreMemoryThanItsSize(t *testing.T) {
+	const count = 16
+	r := newRig(t)
+	request := frame.Request{Op: frame.Publish, Channel: []byte("c"), Data: []byte(megabyte)}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for range count {
+		r.Submit(r.now, r.OpenSessionless(nil, ""), &request)
+	}
+	runtime.ReadMemStats(&after)
+	if used := int(after.TotalAlloc - before.TotalAlloc); len(r.requests.encoded) != count || used > 2*count*len(megabyte) {
+		t.Errorf("%d requests took %d bytes", len(r.requests.encoded), used)
 	}
 }

@@ -146,38 +146,6 @@ func (e *Edge) wake(c *Conn) {
 	}
 }
 
-// Requests is a batch of encoded requests for the group. The zero value is empty.
-type Requests struct {
-	bytes []byte
-	ends  []int
-}
-
-// AppendTo appends each request to list, in order.
-func (r *Requests) AppendTo(list [][]byte) [][]byte {
-	start := 0
-	for _, end := range r.ends {
-		list = append(list, r.bytes[start:end:end])
-		start = end
-	}
-	return list
-}
-
-// HasRequests reports whether TakeRequests would give any.
-func (e *Edge) HasRequests() bool { return len(e.requests.ends) > 0 }
-
-// TakeRequests puts the requests for the group in batch, and reuses the memory that batch had.
-func (e *Edge) TakeRequests(batch *Requests) {
-	if cap(batch.bytes) > maxSpareRequests {
-		*batch = Requests{}
-	}
-	*batch, e.requests = e.requests, Requests{bytes: batch.bytes[:0], ends: batch.ends[:0]}
-}
-
-func (e *Edge) send(q *hubwire.Request) {
-	e.requests.bytes = q.Append(e.requests.bytes)
-	e.requests.ends = append(e.requests.ends, len(e.requests.bytes))
-}
-
 func errorIn(m *hubwire.Message) *frame.Error {
 	return &frame.Error{Code: m.Code.String(), Message: string(m.Text)}
 }

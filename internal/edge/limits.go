@@ -22,18 +22,20 @@ const (
 	// too. At one, the gateway stops reading from the agent or from all, until a quarter is answered.
 	maxAgentBacklog = 16 << 20
 	maxBacklog      = 64 << 20
-	// maxSpareRequests is the largest buffer of requests that is used again.
-	maxSpareRequests = 8 << 20
+	// maxRequestBlock is where blocks of encoded requests stop doubling.
+	maxRequestBlock = 4 << 20
 	// requestOverhead is what a request counts for besides its names and data.
 	requestOverhead = 256
 
 	// maxUnreadAnswers bounds the bytes of answers that wait for a connection's writer.
 	// At it, the gateway stops reading from that client.
 	maxUnreadAnswers = 256 << 10
+	// maxSpareAnswers is the largest buffer of answers that is used again.
+	maxSpareAnswers = 64 << 10
 	// maxAgentBulk and maxBulk bound the unwritten answers of minBulk bytes or more. Past either, an error takes an answer's place.
 	minBulk      = 4 << 10
 	maxAgentBulk = 32 << 20
-	maxBulk      = 96 << 20
+	maxBulk      = 64 << 20
 	// maxOutput is where an Output stops taking events. The rest stay in the cache or the group.
 	maxOutput = 256 << 10
 	// maxAgentEvents is the same for all the unwritten outputs of a token's holder.

@@ -53,7 +53,9 @@ func newOutput() *Output {
 
 // Release gives the memory back. Neither the Output nor its frames may be used afterwards.
 func (o *Output) Release() {
-	clear(o.runs)
+	if clear(o.runs); cap(o.own.text) > maxSpareAnswers {
+		o.own = run{}
+	}
 	*o = Output{runs: o.runs[:0], own: run{text: o.own.text[:0], ends: o.own.ends[:0]}}
 	outputs.Put(o)
 }

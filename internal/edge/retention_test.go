@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-func (r *rig) replay(want string) []message {
+func (r *rig) replay(want string) {
 	r.t.Helper()
 	c := r.connect().send(`{"op":"subscribe","channel":"c","after":0}`)
 	defer c.close()
-	return c.expect(want)
+	c.expect(want)
 }
 
 func TestKeySupersedesInTheStoreAndTheCache(t *testing.T) {
