@@ -29,6 +29,9 @@ type Config struct {
 	Dir string
 	// Multicast is GROUP:PORT, on the Interface named. Empty sends one unicast for each replica.
 	Multicast, Interface string
+	// SocketBuffer is the bytes that each UDP socket asks the system for, which may grant less.
+	// A smaller one has senders keep less under way. Zero selects 4 MiB.
+	SocketBuffer int
 	// Join is for a replica that is added to a running group with AddMember. It never creates one.
 	Join bool
 	// SecretFile holds the secret that authenticates and encrypts the group's traffic. It is
@@ -57,8 +60,9 @@ type Config struct {
 type ClientConfig struct {
 	// Peers lists replicas. One that can be reached is enough to learn of the rest.
 	Peers []Peer
-	// Multicast, Interface and SecretFile are as in the replicas' Config.
+	// Multicast, Interface, SocketBuffer and SecretFile are as in the replicas' Config.
 	Multicast, Interface string
+	SocketBuffer         int
 	SecretFile           string
 	// Home names the replica in this process, if any. Output comes from it where possible.
 	Home string

@@ -82,7 +82,10 @@ func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.Rep
 
 // clientConfig is for a client of this replica's own group.
 func (m *Member) clientConfig() ClientConfig {
-	return ClientConfig{Peers: m.cfg.Peers, Multicast: m.cfg.Multicast, Interface: m.cfg.Interface, Home: m.cfg.Name, keys: m.network.keys}
+	return ClientConfig{
+		Peers: m.cfg.Peers, Multicast: m.cfg.Multicast, Interface: m.cfg.Interface, SocketBuffer: m.cfg.SocketBuffer,
+		Home: m.cfg.Name, keys: m.network.keys,
+	}
 }
 
 // untilDone keeps a guest that is being shut down from logging that as its failure.

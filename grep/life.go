@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -84,7 +85,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
 		FS: m.fs, Dir: s.dir, Service: m.newHost(history.Group),
 		Guests:  slices.Sorted(maps.Keys(m.cfg.Guests)),
-		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(),
+		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(), Knock: m.knocker.Knock,
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,
 	}, memory, m.clock.now)
 	if err != nil {
@@ -145,6 +146,16 @@ func (m *Member) onDatagrams(batch []transport.Datagram) {
 		for _, d := range batch {
 			l.Receive(now, d.From, d.Multicast, d.Data)
 		}
+		m.advance(l, now)
+	}
+}
+
+func (m *Member) onRefusal(addr netip.AddrPort) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if l := m.life; l != nil {
+		now := m.clock.now()
+		l.Refused(now, addr)
 		m.advance(l, now)
 	}
 }

@@ -17,6 +17,7 @@ type Member struct {
 	fs      disk.FS
 	lock    io.Closer
 	network *network
+	knocker *transport.Knocker
 
 	deleted     chan struct{}
 	markDeleted func()
@@ -39,14 +40,17 @@ func Start(cfg Config) (_ *Member, err error) {
 	}
 	m := &Member{cfg: cfg, closing: make(chan struct{}), done: make(chan struct{}), deleted: make(chan struct{})}
 	m.markDeleted = sync.OnceFunc(func() { close(m.deleted) })
-	m.clock = newClock(m.onTimer)
+	m.clock, m.knocker = newClock(m.onTimer), transport.NewKnocker(m.onRefusal)
 	if m.fs, err = disk.OS(cfg.Dir); err != nil {
 		return nil, err
 	}
 	if m.lock, err = disk.Lock(cfg.Dir); err != nil {
 		return nil, err
 	}
-	socket := transport.Config{Bind: cfg.Bind, Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Multicast != ""}
+	socket := transport.Config{
+		Bind: cfg.Bind, Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Multicast != "",
+		Buffer: cfg.SocketBuffer, IgnoreKnocks: true,
+	}
 	if m.network, err = openNetwork(socket, cfg.SecretFile, cfg.Peers, cfg.Logger); err != nil {
 		return nil, errors.Join(err, m.lock.Close())
 	}
@@ -69,6 +73,7 @@ func (m *Member) run(s *stores, memory member.Memory) {
 	}
 	m.network.close()
 	serving.Wait()
+	m.knocker.Close()
 	m.clock.timer.Stop()
 	m.err = errors.Join(m.err, m.lock.Close())
 	close(m.done)

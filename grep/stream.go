@@ -40,7 +40,7 @@ func DialStream(cfg ClientConfig) (*Stream, error) {
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
-	socket := transport.Config{Bind: clientBind(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface, Keys: cfg.keys}
+	socket := transport.Config{Bind: clientBind(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface, Buffer: cfg.SocketBuffer, Keys: cfg.keys}
 	n, err := openNetwork(socket, cfg.SecretFile, cfg.Peers, orDiscard(cfg.Logger))
 	if err != nil {
 		return nil, err

@@ -119,6 +119,10 @@ func (m *Machine) onFirstToken(now time.Duration) {
 	names := make([]string, len(view.Members))
 	for i, member := range view.Members {
 		names[i] = member.Name
+		// What it said from outside is outdated. Were it to die now, that would bring it straight back.
+		if c := m.contact(member.ID); c != nil {
+			c.heardAt = min(c.heardAt, now-newsLasts)
+		}
 	}
 	m.cfg.Logger.Info("view installed", "epoch", view.Epoch.Counter, "members", strings.Join(names, ","),
 		"cause", view.Cause.String(), "roster", view.Roster.Version)

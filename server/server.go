@@ -16,6 +16,7 @@ type Config struct {
 	Bind                 string
 	Dir                  string
 	Multicast, Interface string
+	SocketBuffer         int
 	Join                 bool
 	SecretFile           string
 	Logger               *slog.Logger
@@ -34,7 +35,8 @@ func Start(cfg Config) (*Server, error) {
 	}
 	member, err := grep.Start(grep.Config{
 		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
-		Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
+		Multicast: cfg.Multicast, Interface: cfg.Interface, SocketBuffer: cfg.SocketBuffer,
+		Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
 		Guests: cfg.guests(),
 		Host:   func(files grep.Files) grep.Host { return hub.New(files, hub.Options{}) },
 	})

@@ -85,6 +85,8 @@ func (*node) Board(_ time.Duration, t *wire.Token) bool {
 	return false
 }
 
+func (*node) Late() {}
+
 func (*node) Owes(*wire.Token, int) bool { return false }
 
 func (*node) Agenda(time.Duration, *wire.Token) (wire.Control, bool) { return wire.Control{}, false }

@@ -19,6 +19,8 @@ type Host interface {
 	Owes(t *wire.Token, seat int) bool
 	// Agenda returns a control to log, and whether a record is wanted even with no request to order.
 	Agenda(now time.Duration, t *wire.Token) (wire.Control, bool)
+	// Late says that the successor has kept the token too long, or never got it.
+	Late()
 	// Suspect says that the ring cannot go on with these members. The host must Stop it.
 	Suspect(now time.Duration, members []wire.Replica, cause wire.Cause)
 }
@@ -48,6 +50,7 @@ type lap struct {
 	tokenAt  time.Duration
 	draft    *wire.Token // while holding: the token to pass on
 	resendAt time.Duration
+	resent   bool
 	deadline time.Duration
 
 	stored wire.Index // the log agrees with the token up to here
@@ -124,7 +127,7 @@ func (r *Ring) onToken(now time.Duration, t *wire.Token) {
 // heed makes a token the newest known.
 func (r *Ring) heed(now time.Duration, t *wire.Token) {
 	previous := r.token
-	r.token, r.tokenAt, r.draft, r.resendAt = t, now, nil, timing.Never
+	r.token, r.tokenAt, r.draft, r.resendAt, r.resent = t, now, nil, timing.Never, false
 	r.cfg.Log.CommitTo(t.Commit)
 	if previous == nil || previous.Generation != t.Generation {
 		r.stored = 0 // Another generation may order other records.

@@ -53,9 +53,13 @@ func (r *Ring) awaitTurn(now time.Duration) {
 		r.regenerate(now)
 	case now >= r.resendAt:
 		r.cfg.Link.ToReplica(r.view.Members[r.token.Holder()], r.token)
-		r.resendAt = now + r.slack(now)/resendsPerSlack
+		r.resendAt, r.resent = now+r.slack(now)/resendsPerSlack, true
+		r.cfg.Host.Late()
 	}
 }
+
+// Overdue reports whether the token that this member passed on has had to be sent again.
+func (r *Ring) Overdue() bool { return r.lap != nil && r.resent }
 
 // regenerate takes the turn that the token did not bring (rule 6).
 func (r *Ring) regenerate(now time.Duration) {

@@ -19,6 +19,7 @@ import (
 type networkFlags struct {
 	multicast  string
 	iface      string
+	buffer     count
 	listenUDP  string
 	secretFile string
 	insecure   bool
@@ -28,6 +29,7 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.multicast, "multicast", "", "send once to the IP multicast address `GROUP:PORT`, not to each replica")
 	cmd.Flags().StringVar(&f.listenUDP, "listen-udp", "", "hear UDP agents on `HOST:PORT`: an address of this machine, or a multicast one")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "`NAME` of the network interface for multicast addresses")
+	cmd.Flags().Var(&f.buffer, "socket-buffer", "ask the system for `BYTES` of buffer on each of the group's UDP sockets; 0 selects 4 MiB")
 	cmd.Flags().StringVar(&f.secretFile, secretFileFlag, "", "authenticate and encrypt the group's traffic with the secret in `FILE`; clients then need a token")
 	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow addresses beyond loopback with no secret, though traffic is neither authenticated nor encrypted")
 }

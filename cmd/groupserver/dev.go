@@ -78,6 +78,9 @@ func (o *devOptions) serveArgs(self dev.Replica, all []dev.Replica) []string {
 	if o.multicast != "" {
 		args = append(args, "--multicast", o.multicast, "--interface", o.iface)
 	}
+	if o.buffer != 0 {
+		args = append(args, "--socket-buffer", o.buffer.String())
+	}
 	if o.secretFile != "" {
 		args = append(args, "--"+secretFileFlag, o.secretFile)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/transport"
 )
 
 // gatewayFlags are those of every command that can run a gateway.
@@ -47,13 +48,14 @@ func (f *gatewayFlags) check() error {
 	case f.jwks != "" && (f.issuer == "" || f.audience == ""):
 		return errors.New("--jwks needs --jwt-issuer and --jwt-audience, or the provider's tokens for any other application would be accepted")
 	}
-	return cmp.Or(f.checkLocal("listen", f.listen), f.checkListenUDP(), f.checkMulticast())
+	return cmp.Or(f.checkLocal("listen", f.listen), f.checkListenUDP(), f.checkMulticast(), transport.CheckBuffer(int(f.buffer)))
 }
 
 func (f *gatewayFlags) config(peers []grep.Peer, home string, logger *slog.Logger) gateway.Config {
 	return gateway.Config{
 		Group: grep.ClientConfig{
-			Peers: peers, Multicast: f.multicast, Interface: f.groupInterface(), SecretFile: f.secretFile, Home: home, Logger: logger,
+			Peers: peers, Multicast: f.multicast, Interface: f.groupInterface(), SocketBuffer: int(f.buffer),
+			SecretFile: f.secretFile, Home: home, Logger: logger,
 		},
 		AllowOrigins: f.origins, ListenUDP: f.listenUDP, Interface: f.iface,
 		SecretFile: f.secretFile, JWKS: f.jwks, Issuer: f.issuer, Audience: f.audience,

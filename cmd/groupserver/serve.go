@@ -72,7 +72,7 @@ func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
 		return err
 	}
 	o.replica.Multicast, o.replica.Interface = o.multicast, o.groupInterface()
-	o.replica.SecretFile = o.secretFile
+	o.replica.SecretFile, o.replica.SocketBuffer = o.secretFile, int(o.buffer)
 	return o.check()
 }
 

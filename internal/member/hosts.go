@@ -31,6 +31,8 @@ func (h *ringHost) Agenda(now time.Duration, t *wire.Token) (wire.Control, bool)
 	return control, control.Kind != wire.ControlNone || m.tickDue(t)
 }
 
+func (h *ringHost) Late() { (*Member)(h).knock() }
+
 func (h *ringHost) Suspect(now time.Duration, members []wire.Replica, cause wire.Cause) {
 	h.recovery.Drop(now, members, cause)
 }
@@ -51,6 +53,8 @@ func (h *recoveryHost) Enter(now time.Duration, view *wire.View) {
 	h.voter.Enter(view)
 	h.courier.Enter(now, view)
 	h.senders.announce, h.viewBase = true, h.log.End().Index
+	h.refusesInVain = false
+	(*Member)(h).knock()
 	// Damage found at a start has no position, and needs one to be told from the damage before.
 	if fault := &h.memory.fault; fault.Reason != 0 && fault.Pos == 0 {
 		fault.Pos = max(h.execution.progress.Pos, h.log.State().Diagnosis(h.self.Name).Fault.Pos+1)

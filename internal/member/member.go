@@ -36,6 +36,8 @@ type Config struct {
 	Network   link.Network
 	Multicast netip.AddrPort // invalid where there is none
 	Capacity  int            // bytes of datagrams that the socket can hold
+	// Knock tries a port without waiting. If its host refuses, the driver calls Refused.
+	Knock func(netip.AddrPort)
 
 	Random  *rand.Rand
 	Logger  *slog.Logger
@@ -66,7 +68,8 @@ type Member struct {
 	retention retention
 	refill    *refill // nil unless the state must come from a peer
 
-	viewBase wire.Index // the log's end when the last view began
+	viewBase      wire.Index // the log's end when the last view began
+	refusesInVain bool       // in this view, the successor has refused a knock and lived
 
 	choresAt, leaseCheckAt, keptUpAt, lonelyAt, deadline time.Duration
 }

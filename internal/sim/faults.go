@@ -21,6 +21,7 @@ type nemesis struct {
 var faults = []func(*nemesis, *replica){
 	(*nemesis).crash, (*nemesis).crash, (*nemesis).blackout, (*nemesis).stop, (*nemesis).freeze,
 	(*nemesis).split, (*nemesis).cutOff, (*nemesis).cutLinks, (*nemesis).spoilNetwork, (*nemesis).delay, (*nemesis).breakMulticast,
+	(*nemesis).refuseKnocks,
 	(*nemesis).jumpClock, (*nemesis).slowDisk, (*nemesis).hangService, (*nemesis).failSync, (*nemesis).fillDisk, (*nemesis).rot, (*nemesis).wipe,
 	(*nemesis).changeRoster, (*nemesis).harmGateway, (*nemesis).moveAgent, (*nemesis).mislead, (*nemesis).mislead, (*nemesis).spoilAcrossBlackout,
 	(*nemesis).poison, (*nemesis).layAmbush, (*nemesis).layAmbush,
@@ -102,6 +103,11 @@ func (n *nemesis) delay(r *replica) {
 func (n *nemesis) breakMulticast(*replica) {
 	n.net.noCast = !n.net.noCast
 	n.note("multicast is broken: %v", n.net.noCast)
+}
+
+func (n *nemesis) refuseKnocks(r *replica) {
+	r.walled = !r.walled
+	n.note("%s's firewall refuses knocks: %v", r.name, r.walled)
 }
 
 func (n *nemesis) jumpClock(r *replica) {

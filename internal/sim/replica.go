@@ -4,6 +4,7 @@ import (
 	"errors"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -37,6 +38,8 @@ type replica struct {
 	diskHung    bool
 	serviceHung bool
 	unresolved  bool // its name has no address
+	walled      bool // its firewall refuses knocks
+	dark        bool // its host is down, and so refuses none
 	rotten      bool // bits were flipped, which may yet cost it its identity
 	guestLie    lie
 	lie         lie
@@ -121,7 +124,7 @@ func (r *replica) bootMember(memory member.Memory) (err error) {
 		Guests: guests,
 		Name:   r.name, Group: simulatedGroup, Rosters: w.raft.rosters[:r.rosters], FS: r.disk, Dir: r.dir,
 		Service: &watchedHub{Hub: hub.New(disk.Sub(r.disk, snapshot.FilesDir), w.hub), replica: r},
-		Network: r.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk,
+		Network: r.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk, Knock: r.knock,
 		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Logger: slog.New(logHandler{w, r.name}), Options: w.member,
 	}, memory, r.now)
 	if err == nil {
@@ -158,6 +161,22 @@ func (r *replica) onDatagrams(batch []datagram) {
 		r.member.Receive(r.now(), d.from, d.multicast, d.data)
 	}
 	r.advance()
+}
+
+func (r *replica) knock(to netip.AddrPort) {
+	n := &r.world.net
+	for _, other := range r.world.replicas {
+		refuses := other.walled || !other.up && !other.dark
+		if other.addr != to || !refuses || n.cut[path{r.host, other.host}] || n.cut[path{other.host, r.host}] || r.world.chance(n.loss) {
+			continue
+		}
+		r.after(2*(n.delay+r.extraDelay+other.extraDelay), func() {
+			if r.member != nil {
+				r.member.Refused(r.now(), to)
+				r.advance()
+			}
+		})
+	}
 }
 
 func (r *replica) advance() {
@@ -218,7 +237,7 @@ func (r *replica) kill(power bool) {
 	}
 	r.die()
 	r.juror.die()
-	r.member, r.dir, r.running = nil, nil, nil
+	r.member, r.dir, r.running, r.dark = nil, nil, nil, power
 	// Damage to the very last write during a power loss is not covered.
 	if power && !r.rotten {
 		r.disk.PowerLoss(w.random)

@@ -151,6 +151,33 @@ func TestR3PausedMember(t *testing.T) {
 	}
 }
 
+func TestClosedPortIsNoticedWithoutATimeout(t *testing.T) {
+	scenario(t, smallSetup(3), func(w *world) {
+		victim := w.random.IntN(3)
+		w.replicas[victim].kill(false)
+		w.awaitView("abc"[:victim]+"abc"[victim+1:], 120*time.Millisecond)
+	})
+}
+
+func TestRefusalsForALiveMemberAreIgnored(t *testing.T) {
+	scenario(t, smallSetup(3), func(w *world) {
+		for _, r := range w.replicas {
+			r.walled = true
+		}
+		w.replicas[0].terminate()
+		w.replicas[0].start()
+		w.awaitView("bc", time.Second)
+		w.awaitView("abc", 5*time.Second)
+		w.run(time.Second)
+		views := w.rules.views
+		w.replicas[1].pause()
+		w.run(100 * time.Millisecond)
+		w.replicas[1].resume()
+		w.run(time.Second)
+		w.expect(w.rules.views == views, "a short pause changed the view")
+	})
+}
+
 func TestR4SevenStartInAnyOrderUnderLoss(t *testing.T) {
 	scenario(t, smallSetup(7), func(w *world) {
 		for _, r := range w.replicas {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -24,6 +25,10 @@ type Config struct {
 	Join bool
 	// Light reads one datagram at a time into one buffer, for a socket with little traffic.
 	Light bool
+	// Buffer is the bytes to ask the system for, each way. Zero selects 4 MiB.
+	Buffer int
+	// IgnoreKnocks leaves out empty datagrams, which a Knocker sends.
+	IgnoreKnocks bool
 	// Keys, if not nil, seal all that is sent, and nothing else is received.
 	Keys *secret.Keyring
 	// Logger hears of datagrams that Keys refuse. It may be nil.
@@ -32,14 +37,18 @@ type Config struct {
 
 // endpoints is a Config that has been checked and resolved.
 type endpoints struct {
-	bind  *net.UDPAddr
-	group netip.AddrPort
-	link  *net.Interface
+	bind   *net.UDPAddr
+	group  netip.AddrPort
+	link   *net.Interface
+	buffer int
 }
 
 func (c Config) resolve() (endpoints, error) {
-	var e endpoints
-	var err error
+	e := endpoints{buffer: cmp.Or(c.Buffer, wantedBuffer)}
+	err := CheckBuffer(c.Buffer)
+	if err != nil {
+		return e, err
+	}
 	if e.bind, err = net.ResolveUDPAddr("udp", c.Bind); err != nil {
 		return e, fmt.Errorf("cannot bind to %q: %w; give HOST:PORT with an address of this machine", c.Bind, err)
 	}
@@ -56,6 +65,14 @@ func (c Config) resolve() (endpoints, error) {
 		return e, err
 	}
 	return e, e.checkReach()
+}
+
+// CheckBuffer refuses a Config.Buffer that is out of range.
+func CheckBuffer(bytes int) error {
+	if bytes != 0 && (bytes < LeastBuffer || bytes > MostBuffer) {
+		return fmt.Errorf("a socket buffer of %d bytes is out of range; give %d to %d, or 0 for %d", bytes, LeastBuffer, MostBuffer, wantedBuffer)
+	}
+	return nil
 }
 
 func parseGroup(text string) (netip.AddrPort, error) {

@@ -6,6 +6,12 @@ import "time"
 // smallest packet that IPv6 allows a link to have, so it is never fragmented.
 const MaxDatagram = 1200
 
+// LeastBuffer and MostBuffer bound Config.Buffer.
+const (
+	LeastBuffer = 64 << 10
+	MostBuffer  = 1 << 30
+)
+
 const (
 	maxQueued = 1024 // Queue flushes first. It is also the most that sendmmsg takes.
 
@@ -20,7 +26,9 @@ const (
 	readPause = time.Millisecond
 
 	wantedBuffer = 4 << 20 // The system may grant less. At the bound it drops datagrams.
-	leastBuffer  = 64 << 10
+
+	maxKnocks  = 8 // Under way at once. Further ones are left out.
+	knockLasts = 50 * time.Millisecond
 
 	// datagramCost is what Linux charges a receive buffer for a full datagram. Other
 	// systems charge less.

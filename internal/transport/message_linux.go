@@ -23,10 +23,11 @@ type segmentControl struct {
 	size   [8]byte
 }
 
-// transfer calls sendmmsg or recvmmsg, without waiting.
+// transfer calls sendmmsg or recvmmsg, without waiting. Since it cannot block, it does not tell the
+// scheduler, which would wake its monitor thread for each datagram.
 func transfer(call, fd uintptr, messages []message) (int, unix.Errno) {
 	for {
-		n, _, errno := unix.Syscall6(call, fd, uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+		n, _, errno := unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
 		if errno == 0 {
 			return int(n), 0
 		} else if errno != unix.EINTR {

@@ -38,13 +38,14 @@ type driver struct {
 // Socket is a unicast UDP socket and, if it has joined a group, a multicast one.
 // The caller serialises Queue and Flush; all else may be called at any time.
 type Socket struct {
-	inputs     []input // The unicast socket, then the group's.
-	group      netip.AddrPort
-	capacity   int
-	queue      queue
-	writer     writer
-	sendErrors atomic.Uint64
-	guard      *guard // nil without a secret
+	inputs       []input // The unicast socket, then the group's.
+	group        netip.AddrPort
+	capacity     int
+	queue        queue
+	writer       writer
+	sendErrors   atomic.Uint64
+	guard        *guard // nil without a secret
+	ignoreKnocks bool
 }
 
 type input struct {
@@ -66,7 +67,7 @@ func open(config Config, d driver) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Socket{group: e.group, queue: newQueue()}
+	s := &Socket{group: e.group, queue: newQueue(), ignoreKnocks: config.IgnoreKnocks}
 	if err = s.openUnicast(e, d); err == nil && config.Join && e.group.IsValid() {
 		err = s.openGroup(e, d)
 	}
@@ -87,10 +88,10 @@ func (s *Socket) openUnicast(e endpoints, d driver) error {
 	} else if err != nil {
 		return fmt.Errorf("%w; bind to an address of this machine and a port that this user may take", err)
 	}
-	if err := s.addInput(conn, d, false); err != nil {
+	if err := s.addInput(conn, d, e.buffer, false); err != nil {
 		return err
 	}
-	growBuffer(conn.SetWriteBuffer)
+	growBuffer(conn.SetWriteBuffer, e.buffer)
 	if e.group.IsValid() {
 		if err := aimAtGroup(conn, e); err != nil {
 			return fmt.Errorf("cannot multicast to %s on %s: %w; choose another interface", e.group, e.link.Name, err)
@@ -107,17 +108,17 @@ func (s *Socket) openGroup(e endpoints, d driver) error {
 	} else if err != nil {
 		return fmt.Errorf("cannot join %s on %s: %w; choose another interface", e.group, e.link.Name, err)
 	}
-	return s.addInput(conn, d, true)
+	return s.addInput(conn, d, e.buffer, true)
 }
 
 // addInput owns conn from now on, even if it fails.
-func (s *Socket) addInput(conn *net.UDPConn, d driver, multicast bool) error {
+func (s *Socket) addInput(conn *net.UDPConn, d driver, buffer int, multicast bool) error {
 	r, err := d.newReader(conn)
 	s.inputs = append(s.inputs, input{conn, r, multicast})
 	if err != nil {
 		return err
 	}
-	growBuffer(conn.SetReadBuffer)
+	growBuffer(conn.SetReadBuffer, buffer)
 	capacity, err := receiveCapacity(conn)
 	if len(s.inputs) == 1 || capacity < s.capacity {
 		s.capacity = capacity
@@ -126,8 +127,8 @@ func (s *Socket) addInput(conn *net.UDPConn, d driver, multicast bool) error {
 }
 
 // growBuffer asks for less and less, since some systems refuse what Linux would cap.
-func growBuffer(set func(bytes int) error) {
-	for size := wantedBuffer; size >= leastBuffer; size /= 2 {
+func growBuffer(set func(bytes int) error, wanted int) {
+	for size := wanted; size >= LeastBuffer; size /= 2 {
 		if set(size) == nil {
 			return
 		}
@@ -159,6 +160,9 @@ func control(conn *net.UDPConn, f func(fd uintptr) error) error {
 func (s *Socket) Serve(handle func([]Datagram)) {
 	if s.guard != nil {
 		handle = s.guard.before(handle)
+	}
+	if s.ignoreKnocks {
+		handle = withoutKnocks(handle)
 	}
 	var readers sync.WaitGroup
 	for _, in := range s.inputs {
