@@ -41,8 +41,10 @@ const (
 	redialEvery = time.Second
 
 	// idleReadBuffer is all the buffer that an idle socket has. A busy one borrows busyReadBuffer.
-	idleReadBuffer = 1 << 10
+	idleReadBuffer = 320 // The library wants over 256.
 	busyReadBuffer = 64 << 10
+	// A socket that has sent chattyAfter times since its last ping keeps its reader's stack.
+	chattyAfter = 8
 	// maxBusyReaders bounds the borrowed buffers. Further sockets make do with their own.
 	maxBusyReaders = 256
 	// At maxBatchBytes a reader hands over what it has parsed.

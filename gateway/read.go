@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/frame"
@@ -26,15 +27,24 @@ type reader struct {
 	busy    bool // it filled its last intake
 	over    bool // the edge takes no more, so frames are passed over
 
+	rests atomic.Int32 // how often it has run dry since the last ping, which resets it
+
 	stall    *time.Timer // runs while the rest of a large frame is awaited
 	progress int         // how much had come when it was started
 }
 
 // read parses frames until the connection ends, and then closes it.
 func (s *socket) read() {
-	var err error
-	for err == nil {
-		err = s.readFrame()
+	if s.drained() {
+		s.await()
+	}
+	for s.readFrame() == nil {
+		// Parsing has grown this stack to several times what all else of an idle socket takes.
+		if !s.over && s.drained() && s.rests.Add(1) < chattyAfter {
+			s.handOver()
+			go s.read()
+			return
+		}
 	}
 	s.handOver()
 	s.link.detach(s, &s.seat)

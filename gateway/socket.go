@@ -14,6 +14,9 @@ import (
 type carrier interface {
 	// next returns the peer's next frame. Before any read that may wait, it calls the socket's beforeRead.
 	next() (body io.Reader, text bool, err error)
+	// drained reports that all that has arrived is read, and then await waits for more, on little stack.
+	drained() bool
+	await()
 	// appendHeader appends what goes before a frame.
 	appendHeader(b []byte, size int) []byte
 	// write sends the carrier's own frames that are due, and then these.
@@ -27,7 +30,7 @@ type carrier interface {
 	close()
 }
 
-// socket is a client that speaks frames. It has a reader for life, and a writer only
+// socket is a client that speaks frames. It has a reader at all times, and a writer only
 // while there is something to write.
 type socket struct {
 	seat

@@ -83,6 +83,10 @@ func (c *udpSocket) next() (body io.Reader, text bool, err error) {
 	return c, true, err
 }
 
+// drained is never so: a UDP connection waits within its reads.
+func (*udpSocket) drained() bool { return false }
+func (*udpSocket) await()        {}
+
 type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }

@@ -22,7 +22,8 @@ type webSocket struct {
 	socket *socket
 	ws     *websocket.Conn
 	stream stream
-	pulse  pulse // guarded by link.mu
+	unread *bufio.Reader // between those two
+	pulse  pulse         // guarded by link.mu
 
 	// The control frames that wait for the writer.
 	ping atomic.Bool
@@ -30,7 +31,6 @@ type webSocket struct {
 }
 
 var upgrader = websocket.Upgrader{
-	ReadBufferSize:  idleReadBuffer,
 	WriteBufferPool: new(sync.Pool),                           // so that no socket owns a write buffer
 	CheckOrigin:     func(*http.Request) bool { return true }, // serveSocket has, with a better refusal
 	Error: func(w http.ResponseWriter, _ *http.Request, status int, reason error) {
@@ -62,7 +62,7 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 	c := &webSocket{socket: s}
 	s.carrier, c.stream.beforeRead = c, s.beforeRead
 	var err error
-	if c.ws, err = upgrader.Upgrade(hijacker{w, &c.stream}, r, nil); err != nil {
+	if c.ws, err = upgrader.Upgrade(hijacker{w, c}, r, nil); err != nil {
 		return // Upgrade has answered.
 	}
 	c.ws.SetPingHandler(c.onPing)
@@ -73,14 +73,35 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 // hijacker puts a stream between the WebSocket and the network.
 type hijacker struct {
 	http.ResponseWriter
-	stream *stream
+	carrier *webSocket
 }
 
 func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffers, err := http.NewResponseController(h.ResponseWriter).Hijack()
-	h.stream.Conn = conn
+	c := h.carrier
+	c.stream.Conn = conn
 	limitUnsent(conn)
-	return h.stream, buffers, err
+	if err == nil && buffers.Reader.Buffered() == 0 { // Otherwise the upgrader refuses it.
+		c.unread = bufio.NewReaderSize(&c.stream, idleReadBuffer)
+		buffers = bufio.NewReadWriter(c.unread, buffers.Writer)
+	}
+	return &c.stream, buffers, err
+}
+
+func (c *webSocket) drained() bool {
+	return c.unread.Buffered() == 0 && len(c.stream.unread) == 0 && !c.stream.busy
+}
+
+// await passes over the answers to our pings, or the library would go on waiting with a deeper stack.
+// It leaves an error to the next read, which gets it again.
+func (c *webSocket) await() {
+	const emptyPong, maskSize = "\x8a\x80", 4
+	for {
+		if head, _ := c.unread.Peek(len(emptyPong)); string(head) != emptyPong {
+			return
+		}
+		_, _ = c.unread.Discard(len(emptyPong) + maskSize)
+	}
 }
 
 func (c *webSocket) next() (io.Reader, bool, error) {
@@ -111,6 +132,7 @@ func (c *webSocket) checkPulse(now time.Duration) {
 		c.endIn(0)
 		return
 	}
+	c.socket.rests.Store(0)
 	c.ping.Store(true)
 	c.socket.nudge()
 }

@@ -3,8 +3,10 @@ package tokenring
 import "time"
 
 const (
-	// idleHold is how long a holder keeps a token that nobody needs. It sets the cost of an idle ring.
-	idleHold = 25 * time.Millisecond
+	// A holder keeps a token that nobody needs for as long as nothing has been ordered, from idleHold to
+	// longestHold. The first bounds the notice of a crash amid requests, and the second the cost of an idle ring.
+	idleHold    = 25 * time.Millisecond
+	longestHold = 80 * time.Millisecond
 	// busyHold is how long a holder waits for its own disk or service before it lets others add their part.
 	busyHold = 5 * time.Millisecond
 

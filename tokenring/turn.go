@@ -76,5 +76,9 @@ func (r *Ring) hold(t *wire.Token) time.Duration {
 	if r.anyOwes(t) || slices.ContainsFunc(t.Seats, func(s wire.Seat) bool { return s.Trust < fullTrust }) {
 		return busyHold
 	}
-	return idleHold
+	return r.restingHold(t)
+}
+
+func (r *Ring) restingHold(t *wire.Token) time.Duration {
+	return min(max(t.Elapsed-r.cfg.Log.State().Elapsed, idleHold), longestHold)
 }

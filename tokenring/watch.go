@@ -11,7 +11,7 @@ func (r *Ring) slack(now time.Duration) time.Duration { return max(minSlack, 3*r
 
 // measure notes how late a token came.
 func (r *Ring) measure(now time.Duration, t *wire.Token) {
-	late := now - r.tokenAt - idleHold
+	late := now - r.tokenAt - r.restingHold(r.token)
 	switch {
 	case t.Generation == r.token.Generation && t.Hop == r.token.Hop+1:
 	case t.Generation.Counter+1 == r.token.Generation.Counter && t.Hop+1 == r.token.Hop:
@@ -81,7 +81,7 @@ func (r *Ring) regenerate(now time.Duration) {
 	}
 	r.heed(now, t)
 	r.store(now)
-	r.tokenAt = now - idleHold // Others are about to regenerate too, so it goes at once.
+	r.tokenAt = now - longestHold // Others are about to regenerate too, so it goes at once.
 }
 
 func (r *Ring) regainTrust(now time.Duration, t *wire.Token) {

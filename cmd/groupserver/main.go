@@ -18,6 +18,7 @@ import (
 	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/internal/endpoint"
 	"github.com/groupserver/groupserver/internal/settings"
+	"github.com/groupserver/groupserver/internal/thrift"
 )
 
 const (
@@ -33,6 +34,7 @@ func main() {
 	}
 	ctx, restore := signal.NotifyContext(context.Background(), signals...)
 	context.AfterFunc(ctx, restore) // A second signal ends the process at once.
+	go thrift.Run(ctx)
 	os.Exit(execute(ctx, newRoot()))
 }
 

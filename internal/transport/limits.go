@@ -21,7 +21,7 @@ const (
 
 	maxSendWait = 20 * time.Millisecond // For room in the send buffer. Then Flush drops what is left.
 
-	readBatch = 32       // Messages in one read. The rest wait for the next.
+	readBatch = 16       // Messages in one read. The rest wait for the next.
 	readSize  = 64 << 10 // No UDP message is longer, even a coalesced one.
 	readPause = time.Millisecond
 
