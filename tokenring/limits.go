@@ -10,6 +10,9 @@ const (
 	// busyHold is how long a holder waits for its own disk or service before it lets others add their part.
 	busyHold = 5 * time.Millisecond
 
+	// quickPayload is the most bytes whose execution a holder awaits before it tells of their commit.
+	quickPayload = 2 << 10
+
 	// minSlack is the least by which a token may be late. Shorter finds crashes sooner, but takes pauses for crashes.
 	minSlack = 80 * time.Millisecond
 	// maxCountedDelay keeps one long pause from making a member patient for long.

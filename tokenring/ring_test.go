@@ -180,7 +180,7 @@ func TestC11StampIsTheMedianAndNeverGoesBack(t *testing.T) {
 	const hour = 3600_000
 	for i, jump := range []func(){func() { r.a.wall += hour }, func() { r.b.wall, r.c.wall = hour, hour }} {
 		jump()
-		r.run(moment)
+		r.run(4 * longestHold)
 		r.request(alice, uint64(i), "x", r.nodes...)
 		r.run(moment)
 	}
@@ -192,8 +192,24 @@ func TestC11StampIsTheMedianAndNeverGoesBack(t *testing.T) {
 func TestIdleRingIsSlow(t *testing.T) {
 	r := newRig(t)
 	hop := r.a.token.Hop
-	r.run(40 * idleHold)
-	if hops := r.a.token.Hop - hop; hops < 30 || hops > 40 || !r.a.Serving(r.now) {
+	r.run(40 * longestHold)
+	if hops := r.a.token.Hop - hop; hops < 30 || hops > 42 || !r.a.Serving(r.now) {
 		t.Errorf("%d hops", hops)
+	}
+}
+
+func TestLoneRequestCostsFewDatagrams(t *testing.T) {
+	r := newRig(t)
+	r.run(moment)
+	r.until("a resting token", func() bool { return len(r.mail) == 0 })
+	r.request(alice, 0, "x", r.nodes...)
+	sent := 0
+	r.until("a commit everywhere", func() bool {
+		sent += len(r.mail)
+		return r.a.log.Commit() > base && r.b.log.Commit() > base && r.c.log.Commit() > base
+	})
+	// The record and the commit go to both others, and two acknowledgements to one each.
+	if sent != 6 {
+		t.Errorf("%d datagrams", sent)
 	}
 }

@@ -12,19 +12,29 @@ func (r *Ring) takeTurn(now time.Duration, wall int64) bool {
 	t := r.draft
 	news := t.Seats[r.seat].Clock == 0
 	r.clock.advance(now, wall, t, r.seat, r.Serving(now), r.cfg.Log.State())
-	news = r.acknowledge(t) || news
+	acked := r.acknowledge(t)
 	news = r.cfg.Host.Board(now, t) || news
 	news = r.appendRecord(now, t) || news
 	if r.suspectLaggards(now) {
 		return false
 	}
 	othersWait := !r.owes(t, r.seat) && r.anyOwes(t)
-	if !news && !othersWait && now < r.turnDeadline() {
+	if !news && !othersWait && (!acked || r.ballotIsNear(t)) && now < r.turnDeadline() {
 		return false
 	}
 	r.regainTrust(now, t)
-	r.pass(now, t)
+	r.pass(now, t, acked && !news && t.Commit == r.token.Commit && t.Generation == r.passedGeneration)
 	return true
+}
+
+// ballotIsNear reports whether this turn has committed all that was open, and so little that
+// it is executed in less time than a hop takes. The ballot then leaves with the commit.
+func (r *Ring) ballotIsNear(t *wire.Token) bool {
+	size := 0
+	for i := range r.token.Records {
+		size += r.token.Records[i].PayloadSize()
+	}
+	return t.Commit == t.End() && size <= quickPayload && r.cfg.Host.Owes(t, r.seat)
 }
 
 // acknowledge vouches for what is synced (rule 3), and commits what all have vouched for (rule 4).
@@ -48,10 +58,16 @@ func (r *Ring) acknowledge(t *wire.Token) (news bool) {
 	return news
 }
 
-func (r *Ring) pass(now time.Duration, t *wire.Token) {
+// pass spares the others a token that has gained only an acknowledgement. To them it is as if it were lost.
+func (r *Ring) pass(now time.Duration, t *wire.Token, onlyAcked bool) {
 	t.Hop++
-	r.cfg.Link.ToView(r.view, t)
+	if onlyAcked {
+		r.cfg.Link.ToSuccessor(r.view, t)
+	} else {
+		r.cfg.Link.ToView(r.view, t)
+	}
 	r.heed(now, t)
+	r.othersSpared, r.passedGeneration = onlyAcked, t.Generation
 	if r.draft == nil {
 		r.resendAt = now + r.hold(t) + r.slack(now)/resendsPerSlack
 	}
@@ -80,5 +96,6 @@ func (r *Ring) hold(t *wire.Token) time.Duration {
 }
 
 func (r *Ring) restingHold(t *wire.Token) time.Duration {
-	return min(max(t.Elapsed-r.cfg.Log.State().Elapsed, idleHold), longestHold)
+	// A longer lap would lose elapsed time.
+	return min(max(t.Elapsed-r.cfg.Log.State().Elapsed, idleHold), longestHold, maxElapsedStep/time.Duration(len(t.Seats)+1))
 }
