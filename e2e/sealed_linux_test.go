@@ -166,9 +166,10 @@ func (b *bridge) withholdAPublish(g *group) (datagrams [][]byte) {
 func altered(packets [][]byte) (changed [][]byte) {
 	for i, packet := range packets {
 		packet = slices.Clone(packet)
-		payload := udpPayload(packet)
-		payload[i%len(payload)] ^= 1 << (i % 7)
-		changed = append(changed, packet)
+		if payload := udpPayload(packet); len(payload) > 0 { // A knock has none.
+			payload[i%len(payload)] ^= 1 << (i % 7)
+			changed = append(changed, packet)
+		}
 	}
 	return changed
 }

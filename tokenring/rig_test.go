@@ -75,11 +75,6 @@ func (n *node) ToView(view *wire.View, m wire.Message) {
 	}
 }
 
-func (n *node) ToSuccessor(view *wire.View, m wire.Message) {
-	n.passed = append(n.passed, m.(*wire.Token).Clone())
-	n.ToReplica(view.Members[m.(*wire.Token).Holder()], m)
-}
-
 func (n *node) ToSender(_ wire.SenderID, m wire.Message) { n.wants = append(n.wants, m.(*wire.Want)) }
 
 func (*node) Heard(time.Duration, *wire.Token) {}

@@ -53,9 +53,6 @@ type lap struct {
 	resent   bool
 	deadline time.Duration
 
-	othersSpared     bool            // only the successor was sent the last hop
-	passedGeneration wire.Generation // of that hop. All must hear of a new one, or they would regenerate too.
-
 	stored wire.Index // the log agrees with the token up to here
 	repair backoff
 

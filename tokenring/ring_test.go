@@ -197,19 +197,3 @@ func TestIdleRingIsSlow(t *testing.T) {
 		t.Errorf("%d hops", hops)
 	}
 }
-
-func TestLoneRequestCostsFewDatagrams(t *testing.T) {
-	r := newRig(t)
-	r.run(moment)
-	r.until("a resting token", func() bool { return len(r.mail) == 0 })
-	r.request(alice, 0, "x", r.nodes...)
-	sent := 0
-	r.until("a commit everywhere", func() bool {
-		sent += len(r.mail)
-		return r.a.log.Commit() > base && r.b.log.Commit() > base && r.c.log.Commit() > base
-	})
-	// The record and the commit go to both others, and two acknowledgements to one each.
-	if sent != 6 {
-		t.Errorf("%d datagrams", sent)
-	}
-}

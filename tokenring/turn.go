@@ -23,7 +23,7 @@ func (r *Ring) takeTurn(now time.Duration, wall int64) bool {
 		return false
 	}
 	r.regainTrust(now, t)
-	r.pass(now, t, acked && !news && t.Commit == r.token.Commit && t.Generation == r.passedGeneration)
+	r.pass(now, t)
 	return true
 }
 
@@ -58,16 +58,10 @@ func (r *Ring) acknowledge(t *wire.Token) (news bool) {
 	return news
 }
 
-// pass spares the others a token that has gained only an acknowledgement. To them it is as if it were lost.
-func (r *Ring) pass(now time.Duration, t *wire.Token, onlyAcked bool) {
+func (r *Ring) pass(now time.Duration, t *wire.Token) {
 	t.Hop++
-	if onlyAcked {
-		r.cfg.Link.ToSuccessor(r.view, t)
-	} else {
-		r.cfg.Link.ToView(r.view, t)
-	}
+	r.cfg.Link.ToView(r.view, t)
 	r.heed(now, t)
-	r.othersSpared, r.passedGeneration = onlyAcked, t.Generation
 	if r.draft == nil {
 		r.resendAt = now + r.hold(t) + r.slack(now)/resendsPerSlack
 	}

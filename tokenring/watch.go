@@ -53,10 +53,6 @@ func (r *Ring) awaitTurn(now time.Duration) {
 		r.regenerate(now)
 	case now >= r.resendAt:
 		r.cfg.Link.ToReplica(r.view.Members[r.token.Holder()], r.token)
-		if r.othersSpared { // They would blame this member for the silence.
-			r.cfg.Link.ToView(r.view, r.token)
-			r.othersSpared = false
-		}
 		r.resendAt, r.resent = now+r.slack(now)/resendsPerSlack, true
 		r.cfg.Host.Late()
 	}

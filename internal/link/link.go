@@ -13,8 +13,6 @@ type Link interface {
 	ToReplica(to wire.Replica, m wire.Message)
 	// ToView sends to the other members, by one multicast where that works.
 	ToView(view *wire.View, m wire.Message)
-	// ToSuccessor sends to the next member, and to the others only where that costs nothing more.
-	ToSuccessor(view *wire.View, m wire.Message)
 	ToSender(to wire.SenderID, m wire.Message)
 }
 

@@ -48,13 +48,6 @@ func (r *router) ToReplica(to wire.Replica, message wire.Message) {
 }
 
 func (r *router) ToView(view *wire.View, message wire.Message) {
-	r.toNext(len(view.Members)-1, view, message)
-}
-
-func (r *router) ToSuccessor(view *wire.View, message wire.Message) { r.toNext(1, view, message) }
-
-// toNext sends to at least so many of the members that follow this one.
-func (r *router) toNext(count int, view *wire.View, message wire.Message) {
 	if len(view.Members) == 1 {
 		return
 	}
@@ -65,7 +58,7 @@ func (r *router) toNext(count int, view *wire.View, message wire.Message) {
 	}
 	// The successor first, since the ring waits for it alone.
 	own := view.Seat(r.member.self.ID)
-	for step := 1; step <= count; step++ {
+	for step := 1; step < len(view.Members); step++ {
 		r.queue(r.addrOf(view.Members[(own+step)%len(view.Members)].Name), datagram)
 	}
 }

@@ -139,7 +139,7 @@ func TestD5WipedReplicaCountsForNothingUntilRefilled(t *testing.T) {
 		w.run(8 * time.Second)
 		a.wipe()
 		a.start()
-		w.await(5*time.Second, w.lackingInRing)
+		w.awaitView("abc", 5*time.Second)
 		w.expect(w.timesLogged("refilled from a snapshot") > 0, "it did not refill")
 
 		c.kill(false)
