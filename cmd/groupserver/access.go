@@ -108,6 +108,8 @@ var (
 	wholeToken = regexp.MustCompile(`^[\w-]+\.[\w-]+\.[\w-]*$`)
 	// A token begins with {" in base64.
 	tokenInText = regexp.MustCompile(`\beyJ[\w-]{8,}\.[\w.-]+`)
+	// So 'groupserver secret' writes one.
+	secretInText = regexp.MustCompile(`\b[0-9a-f]{64}\b`)
 )
 
 // parseToken also keeps a secret, given by mistake, from being sent.
@@ -127,5 +129,7 @@ func parseToken(text string) (string, error) {
 	return words[0], nil
 }
 
-// withoutTokens is for an error that may quote a token which was typed in the wrong place.
-func withoutTokens(text string) string { return tokenInText.ReplaceAllString(text, "(a token)") }
+// withoutTokens is for an error that may quote a token or a secret which was typed in the wrong place.
+func withoutTokens(text string) string {
+	return secretInText.ReplaceAllString(tokenInText.ReplaceAllString(text, "(a token)"), "(a secret)")
+}

@@ -121,6 +121,9 @@ func (o *devOptions) run(cmd *cobra.Command, _ []string) error {
 	for _, r := range group.Replicas() {
 		peers = append(peers, grep.Peer{Name: r.Name, Addr: r.Addr})
 	}
+	if err := front.connect(peers, ""); err != nil {
+		return errors.Join(err, group.Close())
+	}
 
 	// Either half stops the other. On a signal the gateway goes first, while a
 	// majority is still there to order its leaving.
@@ -128,7 +131,7 @@ func (o *devOptions) run(cmd *cobra.Command, _ []string) error {
 	groupLife, stopGroup := context.WithCancel(context.Background())
 	gatewayErr := make(chan error, 1)
 	go func() {
-		gatewayErr <- front.run(gatewayLife, peers, "")
+		gatewayErr <- front.run(gatewayLife)
 		stopGroup()
 	}()
 	err = group.Run(groupLife, o.describe(front))

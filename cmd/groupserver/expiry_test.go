@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/gorilla/websocket"
+
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 // exchange is what a scripted gateway waits for in a frame, and what it then sends.
@@ -60,6 +62,14 @@ func TestSubOutlastsItsSession(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	if status, output := run(ctx, "sub", "news", "--count", "1", "--url", url, "--log-level", "error"); status != exitDone || output != event+"\n" {
+		t.Errorf("got status %d and %q", status, output)
+	}
+}
+
+func TestSubEndsOnAnAdminsWord(t *testing.T) {
+	ended := strings.Replace(expired, "over", hubwire.TextEndedByAdmin, 1)
+	url, _ := scriptedGateway(t, []exchange{greeting, {`"channel":"news"}`, `[{"op":"ok","id":1,"offset":4},` + ended + `]`}})
+	if status, output := run(t.Context(), "sub", "news", "--url", url, "--timeout", "5s"); status != exitFailed || !strings.Contains(output, "an administrator") {
 		t.Errorf("got status %d and %q", status, output)
 	}
 }

@@ -23,6 +23,7 @@ type front struct {
 	logger   *slog.Logger
 	keys     *secret.Keyring    // nil without --secret-file
 	listener *listener.Listener // nil without --listen
+	handler  *gateway.Gateway   // from connect until run
 }
 
 // open comes first in every server, so that a bad file or a port in use changes nothing on disk.
@@ -49,19 +50,27 @@ func (f *gatewayFlags) open(cmd *cobra.Command) (_ *front, err error) {
 }
 
 func (f *front) close() {
+	if f.handler != nil {
+		_ = f.handler.Close() // What kept it from running is the error to report.
+	}
 	if f.keys.Close(); f.listener != nil {
 		f.listener.Close()
 	}
 }
 
-// run serves clients until ctx ends. home names the replica in this process, if any.
-func (f *front) run(ctx context.Context, peers []grep.Peer, home string) error {
-	handler, err := gateway.New(f.flags.config(peers, home, f.logger))
+// connect starts the gateway, which finds the faults in its own settings. home names the replica in this process, if any.
+func (f *front) connect(peers []grep.Peer, home string) (err error) {
+	f.handler, err = gateway.New(f.flags.config(peers, home, f.logger))
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return fmt.Errorf("%w; stop what listens there, or choose another port with --listen-udp", err)
-	} else if err != nil {
-		return err
 	}
+	return err
+}
+
+// run serves clients until ctx ends.
+func (f *front) run(ctx context.Context) error {
+	handler := f.handler
+	f.handler = nil
 	if f.flags.listenUDP != "" {
 		f.logger.Info("gateway listening", "url", "udp://"+handler.UDPAddr().String())
 	}

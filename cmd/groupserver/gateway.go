@@ -46,7 +46,10 @@ replicas come and go, and it resends their requests for them.`,
 				return err
 			}
 			defer front.close()
-			return front.run(cmd.Context(), peers, "")
+			if err := front.connect(peers, ""); err != nil {
+				return err
+			}
+			return front.run(cmd.Context())
 		}),
 	}
 	registerPeers(cmd, &entries)

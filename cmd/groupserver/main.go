@@ -87,7 +87,7 @@ func advise(err error) string {
 	refused, _ := errors.AsType[*endpoint.Refused](err)
 	switch {
 	case errors.Is(err, client.ErrUnauthorized) || refused != nil && refused.Code == "unauthorized":
-		return "Give a token with --token-file or --token; 'groupserver token' makes one."
+		return "Give a valid token with --token-file or --token; 'groupserver token' makes one."
 	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return "If a private authority signed the gateway's certificate, name its own with --tls-ca."
 	case errors.Is(err, client.ErrUnreachable):

@@ -70,7 +70,7 @@ func (o *pubOptions) run(cmd *cobra.Command, args []string) error {
 	current.Store(c)
 	defer func() { current.Load().Close() }()
 	publish := func(text []byte) pending {
-		if errors.Is(current.Load().Err(), client.ErrExpired) { // The input may be idle for longer than a session lasts.
+		if lapsed(current.Load().Err()) { // The input may be idle for longer than a session lasts.
 			renewed, err := o.dial(ctx)
 			if err != nil {
 				return pending{err: err}

@@ -140,7 +140,7 @@ func TestSecretsAndTokensAreNeverRepeated(t *testing.T) {
 		"pub --help", "status" + url, "status -token=" + text, "status " + token, token, "pub news 1 --timeout " + token,
 		"status --url ws://127.0.0.1:1?token=" + text, "status --url ws://me:" + text + "@127.0.0.1:1",
 		"status --token " + text + url, "status --token-file " + token + url, "status --token-file " + secretFile + url,
-		"token --agent a --secret-file " + text, "dev --secret-file " + text,
+		"token --agent a --secret-file " + text, "dev --secret-file " + text, "token --agent a " + text, "status --config " + text,
 		"status --config " + secretFile, "status --config " + files.save("bare.toml", "token = "+token),
 		"status --config " + files.save("secret.toml", "secret = '"+text+"'"),
 	} {
@@ -170,5 +170,13 @@ func TestATokenFileIsFollowedAndOutranksAVariable(t *testing.T) {
 	t.Setenv("GROUPSERVER_TOKEN", "not a token")
 	if status, out := parse(t, "status --token-file "+files.save("token", "a.b.c")); status != exitDone {
 		t.Errorf("status %d:\n%s", status, out)
+	}
+}
+
+func TestABadGatewaySettingLeavesNoData(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "data")
+	status, output := run(t.Context(), "serve", "--name", "a", "--peers", "a="+freeAddr(t), "--data", dir, "--listen", freeAddr(t), "--allow-origin", "example.com")
+	if _, err := os.Stat(dir); status == exitDone || err == nil {
+		t.Errorf("status %d, %v:\n%s", status, err, output)
 	}
 }

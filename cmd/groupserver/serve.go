@@ -82,6 +82,11 @@ func (o *serveOptions) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	defer front.close()
+	if o.listen != "" || o.listenUDP != "" {
+		if err := front.connect(o.replica.Peers, o.replica.Name); err != nil {
+			return err
+		}
+	}
 	o.replica.Logger = front.logger
 	replica, err := server.Start(o.replica)
 	if err != nil {
@@ -100,11 +105,11 @@ func (o *serveOptions) run(cmd *cobra.Command, _ []string) error {
 			stop()
 		}()
 	}
-	if o.listen == "" && o.listenUDP == "" {
+	if front.handler == nil {
 		<-ctx.Done()
 	} else {
 		// The gateway goes first, while its replica can still help to order its leaving.
-		err = front.run(ctx, o.replica.Peers, o.replica.Name)
+		err = front.run(ctx)
 	}
 	closeErr := replica.Close()
 	if fatal := <-stopped; fatal != nil {

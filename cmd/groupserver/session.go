@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/endpoint"
+	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
 // adminFlags are those of the commands that use a gateway's HTTP routes.
@@ -45,7 +47,7 @@ func (f *sessionFlags) register(cmd *cobra.Command) {
 	f.log.register(cmd, slog.LevelInfo)
 	f.timeout = 30 * time.Second
 	cmd.Flags().StringVar(&f.config.Interface, "interface", "", "`NAME` of the network interface for a udp:// URL with a multicast address")
-	cmd.Flags().StringVar(&f.config.Agent, "agent", "", "act under this `NAME`, not a generated one or the token's")
+	cmd.Flags().StringVar(&f.config.Agent, "agent", "", "act under this `NAME`, not a generated one; a token's own name overrides it")
 	cmd.Flags().StringSliceVar(&f.config.GatewayKeys, "gateway-key", nil, "over udp:// with an identity provider's token, trust gateways with this `KEY`; repeatable")
 	cmd.Flags().Var((*span)(&f.timeout), "timeout", "give up after waiting this `DURATION` for an answer; 0 never does")
 	cmd.PreRunE = f.prepare
@@ -108,4 +110,10 @@ func dataOf(text []byte) any {
 		return string(text)
 	}
 	return json.RawMessage(text)
+}
+
+// lapsed reports a session that has ended by itself, and not on an admin's word.
+func lapsed(err error) bool {
+	ended, _ := errors.AsType[*client.Error](err)
+	return errors.Is(err, client.ErrExpired) && (ended == nil || ended.Message != hubwire.TextEndedByAdmin)
 }

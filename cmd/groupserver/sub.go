@@ -40,7 +40,7 @@ event printed, so none is skipped or repeated.`,
 func (o *subOptions) run(cmd *cobra.Command, args []string) (err error) {
 	rest := client.Selection{Channel: args[0], After: o.after.value}
 	// A reader needs nothing of its session, so it outlasts one that expires while it is away.
-	for again := true; again; again = errors.Is(err, client.ErrExpired) {
+	for again := true; again; again = lapsed(err) {
 		err = o.follow(cmd.Context(), cmd.OutOrStdout(), &rest)
 	}
 	if cmd.Context().Err() != nil {

@@ -3,6 +3,7 @@ package access
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/hubwire"
@@ -57,6 +58,11 @@ func (g *Grant) MaySubscribe(name []byte) bool {
 		}
 	}
 	return g.Subscribe.cover(name) || g.Admin && string(name) == hubwire.GroupChannel
+}
+
+// ReadsAs reports that two grants of one agent are written to allow the same reading.
+func (g *Grant) ReadsAs(other *Grant) bool {
+	return g.Admin == other.Admin && slices.EqualFunc(g.Subscribe, other.Subscribe, bytes.Equal)
 }
 
 func (ps Patterns) cover(wanted []byte) bool {

@@ -227,3 +227,36 @@ func TestAGuardedPublishAllocatesNothing(t *testing.T) {
 		t.Errorf("%v allocations, refusal %v", allocations, request.Refusal)
 	}
 }
+
+func TestManySubscriptionsAreNotCheckedAgainAndAgain(t *testing.T) {
+	r := guardedRig(t, Config{})
+	c := r.login("ann r:a.>")
+	for n := range freelyRechecked + 1 {
+		c.ok("subscribe", `"channel":"a.%d"`, n)
+	}
+	c.ok("auth", `"token":"ann r:a.*"`)
+	c.ok("auth", `"token":"ann r:a.* w:b"`)
+	c.fails("rate_limited", "auth", `"token":"ann r:a.>"`)
+	r.wait(recheckEvery)
+	c.ok("auth", `"token":"ann r:a.>"`)
+}
+
+func TestFewListsOfOneAgentAreUnderWay(t *testing.T) {
+	r := guardedRig(t, Config{})
+	var greedy []*client
+	for range 20 {
+		greedy = append(greedy, r.login("ann r:>"))
+	}
+	other, accepted := r.login("bob r:>"), 0
+	list := func(c *client) bool {
+		return r.Submit(r.now, c.conn, &frame.Request{Op: frame.ChannelList, Channel: []byte("*.none")})
+	}
+	for _, c := range greedy {
+		for accepted < 100 && list(c) {
+			accepted++
+		}
+	}
+	if accepted != 8 || !list(other) {
+		t.Errorf("%d lists are under way, or another agent has to wait", accepted)
+	}
+}

@@ -28,6 +28,7 @@ type Conn struct {
 	grant      *access.Grant // from then on
 	expiryRank int           // its place in Edge.expiries, from 1
 	account    *account      // from before its first request goes to the group
+	recheckAt  time.Duration // when its subscriptions may next be checked against other patterns
 	resumedAt  uint64        // the last_id of its welcome
 	resends    int           // how many requests up to that id it has sent
 

@@ -3,7 +3,6 @@ package edge
 import (
 	"bytes"
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/access"
@@ -13,7 +12,9 @@ import (
 var (
 	errNoToken    = frame.Errorf(frame.Unauthorized, "this gateway needs a token; send one in hello, or in the header Authorization: Bearer")
 	errOtherAgent = frame.Errorf(frame.Forbidden, "the token names another agent than this connection's; open a new connection for it")
-	errKeyGone    = frame.Errorf(frame.Unauthorized, "the key that signed the token has been withdrawn; resume the session with a new token")
+	errRechecks   = frame.Errorf(frame.RateLimited,
+		"a connection with over %d subscriptions may change its subscribe patterns once in %v; send the token again then", freelyRechecked, recheckEvery)
+	errKeyGone = frame.Errorf(frame.Unauthorized, "the key that signed the token has been withdrawn; resume the session with a new token")
 )
 
 // Admit gives a connection that was just opened the grant from its request's header. Ask Refusal first.
@@ -59,18 +60,37 @@ func (e *Edge) adopt(c *Conn, grant *access.Grant) *frame.Error {
 	} else if !bytes.Equal(grant.Agent, c.grant.Agent) {
 		return errOtherAgent
 	}
+	changed := c.grant != nil && !grant.ReadsAs(c.grant)
+	if changed && len(c.subscriptions) > freelyRechecked && e.now < c.recheckAt {
+		return errRechecks
+	}
 	if c.grant = grant; c.phase == sessionless {
 		c.agent = grant.Agent
 	}
 	e.expiries.set(c)
-	for _, name := range slices.Sorted(maps.Keys(c.subscriptions)) {
-		s := c.subscriptions[name]
-		if refusal := forbidReading(grant, s.channel.name); refusal != nil {
-			e.say(c, func(b []byte) []byte { return frame.AppendChannelError(b, s.channel.name, refusal) })
-			e.unsubscribe(s)
-		}
+	if changed {
+		e.recheck(c)
 	}
 	return nil
+}
+
+// recheck ends the subscriptions that the connection's grant does not allow.
+func (e *Edge) recheck(c *Conn) {
+	c.recheckAt = e.now + recheckEvery
+	var refused []string
+	for name, s := range c.subscriptions {
+		if !c.grant.MaySubscribe(s.channel.name) {
+			refused = append(refused, name)
+		}
+	}
+	slices.Sort(refused)
+	for _, name := range refused {
+		s := c.subscriptions[name]
+		e.say(c, func(b []byte) []byte {
+			return frame.AppendChannelError(b, s.channel.name, forbidReading(c.grant, s.channel.name))
+		})
+		e.unsubscribe(s)
+	}
 }
 
 // tokenLife is the milliseconds until the connection's token expires, if it has one.

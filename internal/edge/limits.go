@@ -26,6 +26,11 @@ const (
 	maxRequestBlock = 4 << 20
 	// requestOverhead is what a request counts for besides its names and data.
 	requestOverhead = 256
+	// listCost is what a channel.list counts for, since every replica may look at every channel for it.
+	listCost = 2 << 20
+	// A connection with more subscriptions than these may change its patterns once in recheckEvery, since each is checked again.
+	freelyRechecked = 256
+	recheckEvery    = time.Second
 
 	// maxUnreadAnswers bounds the bytes of answers that wait for a connection's writer.
 	// At it, the gateway stops reading from that client.

@@ -73,6 +73,9 @@ func (e *Edge) enqueue(now time.Duration, c *Conn, r *frame.Request) *pending {
 	p := c.queue.push()
 	p.op, p.id, p.refusal = r.Op, r.ID, r.Refusal
 	p.cost = requestOverhead + len(r.Channel) + len(r.Name) + len(r.Key) + len(r.Data) + len(r.Partners)*hubwire.MaxAgent
+	if r.Op == frame.ChannelList && r.Refusal == nil {
+		p.cost = listCost
+	}
 	e.addBacklog(c, p.cost)
 	e.await(now, c, p)
 	return p

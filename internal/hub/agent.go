@@ -5,8 +5,6 @@ import (
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-const textEndedByAdmin = "an administrator has ended this agent's sessions; say hello without a session to start a new one"
-
 // agent is a name that has sessions.
 type agent struct {
 	sessions   ordered.Map[uint64, *session] // by handle
@@ -28,7 +26,7 @@ func (h *Hub) countSessions(q *hubwire.Request) outcome {
 func (h *Hub) endAgent(a *agent) {
 	for s := range a.sessions.All() {
 		if s.gateway != nil {
-			ended := hubwire.Message{Kind: hubwire.KindEnded, Conn: s.conn, Code: hubwire.SessionExpired, Text: []byte(textEndedByAdmin)}
+			ended := hubwire.Message{Kind: hubwire.KindEnded, Conn: s.conn, Code: hubwire.SessionExpired, Text: []byte(hubwire.TextEndedByAdmin)}
 			h.out.Send(s.gateway.id, h.encode(&ended))
 			s.detach() // All first, so that none is told of another's end.
 		}

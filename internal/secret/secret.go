@@ -94,6 +94,8 @@ func Parse(text string) (set Set, err error) {
 			continue
 		case strings.ContainsFunc(line, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\'' }):
 			return nil, fmt.Errorf("line %d has a space, a quote or a character beyond ASCII; leave only the secret on it, or %s", i+1, remedy)
+		case strings.HasPrefix(line, "ed25519:") || strings.HasPrefix(line, "eyJ") && strings.Count(line, ".") == 2:
+			return nil, fmt.Errorf("line %d is a token or a gateway key, which clients hold; name the secret's own file, or %s", i+1, remedy)
 		case len(line) < minLength:
 			return nil, fmt.Errorf("line %d has fewer than %d characters; %s", i+1, minLength, remedy)
 		}

@@ -39,10 +39,12 @@ func TestLayoutOfTheFileDoesNotMatter(t *testing.T) {
 
 func TestBadFileIsRefusedWithoutBeingQuoted(t *testing.T) {
 	for text, cause := range map[string]string{
-		"\n# none\n":      "no secret",
-		one + "\n1111111": "line 2 has fewer than 32",
-		`"` + one + `"`:   "a quote",
-		"secret = " + one: "a space",
+		"\n# none\n":         "no secret",
+		one + "\n1111111":    "line 2 has fewer than 32",
+		`"` + one + `"`:      "a quote",
+		"eyJ" + one + ".a.b": "a token",
+		"ed25519:" + one:     "a gateway key",
+		"secret = " + one:    "a space",
 		one + "a\n" + one + "b\n" + one + "c\n" + one + "d\n" + one: "the limit is 4",
 	} {
 		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "1111") {

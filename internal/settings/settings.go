@@ -85,7 +85,8 @@ func applyFile(flags *pflag.FlagSet, known []string, path string) error {
 	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(known, key) {
-			if nearest, ok := Nearest(key, known); ok {
+			_, isTable := values[key].(map[string]any)
+			if nearest, ok := Nearest(key, known); ok && !isTable {
 				return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest)
 			}
 			return fmt.Errorf("unknown key %q; the keys are the flags' names, at the top of the file: %s", key, strings.Join(known, ", "))

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
@@ -64,7 +65,8 @@ func ReadPrivate(path string, limit int) (string, error) {
 
 func mayBeContent(path string) bool {
 	const shortestSecret = 32
-	if len(path) < shortestSecret {
+	// No secret in base64 has a dot, no token a slash, and no key a single line.
+	if len(path) < shortestSecret || filepath.Ext(path) != "" && filepath.Dir(path) != "." && !strings.Contains(path, "\n") {
 		return false
 	}
 	dir := filepath.Dir(path)

@@ -55,3 +55,11 @@ func TestShortFirstLineOfAPipeIsNotHeldBack(t *testing.T) {
 		t.Errorf("%q, %v", line, err)
 	}
 }
+
+func TestAMistypedPathIsShownAndASecretIsNot(t *testing.T) {
+	for path, shown := range map[string]bool{"missing/live/exmple.com/fullchain.pem": true, "c2VjcmV0c2VjcmV0/c2VjcmV0c2VjcmV0c2Vj": false} {
+		if _, err := ReadPrivate(path, 100); err == nil || strings.Contains(err.Error(), path) != shown {
+			t.Errorf("%s: %v", path, err)
+		}
+	}
+}
