@@ -197,3 +197,16 @@ func TestC4AStreamThatIsNotReadIsDropped(t *testing.T) {
 		}
 	})
 }
+
+func TestFramesAmidPongsAreRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := connectInMemory(t, newWorld().dial)
+		for id := range 2 * chattyAfter { // First with a new reader each time, and then with the same.
+			if err := p.WriteControl(websocket.PongMessage, []byte("x")[:id%2], time.Time{}); err != nil {
+				t.Fatal(err)
+			}
+			p.send(`{"op":"ping","id":%d}`, id+1).expect("ok#%d@0", id+1)
+			synctest.Wait()
+		}
+	})
+}
