@@ -21,6 +21,7 @@ type cluster struct {
 	dir, logDir string
 	nodes       []node
 	procs       []*exec.Cmd // one for each node, and then any others
+	procNames   []string
 	conns       []conn
 	leader      int
 	firstAck    time.Duration // from starting the processes, with empty data
@@ -104,7 +105,7 @@ func (c *cluster) spawn(ctx context.Context, p process) error {
 	if err := cmd.Start(); err != nil {
 		return err
 	}
-	c.procs = append(c.procs, cmd)
+	c.procs, c.procNames = append(c.procs, cmd), append(c.procNames, p.name)
 	return nil
 }
 

@@ -127,7 +127,7 @@ func (s *soaker) judgeMemory(phase string, memories [][]float64) {
 	for i, samples := range memories {
 		s.metrics[phase+"_peak_mib"] = max(s.metrics[phase+"_peak_mib"], slices.Max(samples))
 		if err := checkLevel(samples); err != nil {
-			s.faults = append(s.faults, fmt.Errorf("process %d, under %s messages: %w", i, phase, err))
+			s.faults = append(s.faults, fmt.Errorf("%s, under %s messages: %w", s.procNames[i], phase, err))
 		}
 	}
 }
