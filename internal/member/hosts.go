@@ -31,7 +31,7 @@ func (h *ringHost) Agenda(now time.Duration, t *wire.Token) (wire.Control, bool)
 	return control, control.Kind != wire.ControlNone || m.tickDue(t)
 }
 
-func (h *ringHost) Late() { (*Member)(h).knock() }
+func (h *ringHost) Late() { (*Member)(h).knock(h.recovery.View()) }
 
 func (h *ringHost) Suspect(now time.Duration, members []wire.Replica, cause wire.Cause) {
 	h.recovery.Drop(now, members, cause)
@@ -54,7 +54,7 @@ func (h *recoveryHost) Enter(now time.Duration, view *wire.View) {
 	h.courier.Enter(now, view)
 	h.senders.announce, h.viewBase = true, h.log.End().Index
 	h.refusesInVain = false
-	(*Member)(h).knock()
+	(*Member)(h).knock(view)
 	// Damage found at a start has no position, and needs one to be told from the damage before.
 	if fault := &h.memory.fault; fault.Reason != 0 && fault.Pos == 0 {
 		fault.Pos = max(h.execution.progress.Pos, h.log.State().Diagnosis(h.self.Name).Fault.Pos+1)
