@@ -113,3 +113,17 @@ func TestSessionsAreForgottenOldestFirst(t *testing.T) {
 		t.Fatal("want the older half forgotten, and no more")
 	}
 }
+
+func TestFloorLandsOnBytesThatCameEarly(t *testing.T) {
+	c, g := newCluster(t, 2)
+	g[0].say("dropped")
+	g[0].say("kept")
+	g[0].share = g[0].own.log.Len()
+	c.hand(c.take(g[0], g[1])[1])
+	c.isolate(g[1])
+	c.run(stallAfter + slowestRetry)
+	c.cut = nil
+	c.run(time.Second)
+	g[1].expectHeard("gap:1 kept")
+	c.expectAtRest()
+}

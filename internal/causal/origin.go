@@ -40,6 +40,11 @@ func (o *origin) put(at offset, piece []byte) int {
 		return 0
 	}
 	o.islands.Put(uint64(at), piece[:min(offset(len(piece)), o.room()-at)])
+	return o.gather()
+}
+
+// gather moves into the log what no hole keeps from it any more, and returns how much that was.
+func (o *origin) gather() int {
 	start, whole := o.log.End(), o.islands.Whole()
 	o.log.Append(o.islands.Slice(start, whole))
 	o.islands.Discard(whole)

@@ -60,6 +60,7 @@ func (n *Node) raiseFloor(o *origin, floor offset) {
 	if o.floor = floor; floor > o.end() {
 		n.reportGap(o)
 		o.pass(floor)
+		o.gather()
 	}
 	o.trim()
 }
