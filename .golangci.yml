@@ -32,7 +32,7 @@ linters:
           files: ["**/internal/**/*.go", "!**/internal/sim/**", "!$test"]
           deny: *applications
         state-machines:
-          files: ["**/tokenring/*.go", "**/voting/*.go", "**/recovery/*.go", "**/internal/member/*.go", "!$test"]
+          files: ["**/tokenring/*.go", "**/voting/*.go", "**/recovery/*.go", "**/internal/{member,relay,causal}/*.go", "!$test"]
           deny:
             - pkg: github.com/groupserver/groupserver/gateway
               desc: imports point down
