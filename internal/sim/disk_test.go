@@ -193,6 +193,29 @@ func TestAbandonedRosterStepStrandsNobody(t *testing.T) {
 	})
 }
 
+// The first step's view begins and ends within one batch of datagrams. It was fully installed, so the next step may follow.
+func TestRosterStepFollowsAViewThatEndsAtOnce(t *testing.T) {
+	scenario(t, smallSetup(5), func(w *world) {
+		a, c, d, e := w.replicas[0], w.replicas[2], w.replicas[3], w.replicas[4]
+		c.syncTime, w.onSend = 20*time.Millisecond, func(from *host, sent sentMessage) {
+			if from == c.host && is[*wire.Installed](sent.message) {
+				a.pause()
+				w.onSend = nil
+			}
+		}
+		w.expect(w.raft.remove(e.entry()) && w.raft.remove(d.entry()), "a removal was refused")
+		for end := w.now + 5*time.Second; !a.paused; w.run(time.Millisecond) {
+			w.expect(w.now < end, "c installed no view")
+		}
+		c.terminate()
+		w.run(5 * time.Millisecond)
+		a.resume()
+		w.awaitView("ab", 5*time.Second)
+		w.expect(a.view().Roster.Version == 3, "the ring is under roster %d", a.view().Roster.Version)
+		c.syncTime = w.syncTime
+	})
+}
+
 func TestOutsiderFindsARingUnderARosterItNeverInstalled(t *testing.T) {
 	scenario(t, smallSetup(3), func(w *world) {
 		a, b, c := w.replicas[0], w.replicas[1], w.replicas[2]

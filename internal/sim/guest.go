@@ -125,7 +125,7 @@ func (j *juror) start() {
 	w, r := j.world, j.replica
 	j.boot()
 	j.sender, j.guest, j.reports, j.busy = j.newSender(r.name), &counter{replica: r}, nil, false
-	logger := slog.New(logHandler{w, fmt.Sprint(r.name, "'s guest")})
+	logger := slog.New(logHandler{w, fmt.Sprint(r.name, "'s guest"), r})
 	j.juror = panel.NewJuror(guestName, r.id, j.guest, logger, func(report []byte) { j.reports = append(j.reports, report) })
 	j.advance()
 }

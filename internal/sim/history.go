@@ -68,9 +68,6 @@ func (h *history) tip() wire.LogEnd {
 
 // observe looks at a replica after each of its steps.
 func (h *history) observe(r *replica) {
-	if view := r.view(); view != nil {
-		h.world.rules.inRing(view)
-	}
 	log := r.member.Log()
 	for i := log.End().Index; i > log.Commit(); i-- {
 		h.parent[log.Sum(i)] = log.Sum(i - 1)

@@ -125,7 +125,7 @@ func (r *replica) bootMember(memory member.Memory) (err error) {
 		Name:   r.name, Group: simulatedGroup, Rosters: w.raft.rosters[:r.rosters], FS: r.disk, Dir: r.dir,
 		Service: &watchedHub{Hub: hub.New(disk.Sub(r.disk, snapshot.FilesDir), w.hub), replica: r},
 		Network: r.host, Multicast: w.net.group(), Capacity: w.buffer * wire.MaxChunk, Knock: r.knock,
-		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Logger: slog.New(logHandler{w, r.name}), Options: w.member,
+		Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Logger: slog.New(logHandler{w, r.name, r}), Options: w.member,
 	}, memory, r.now)
 	if err == nil {
 		w.rules.booted(r)
@@ -184,7 +184,7 @@ func (r *replica) advance() {
 	if m == nil {
 		return
 	}
-	w.history.observe(r) // A view may begin with an input, and end in this very step.
+	w.history.observe(r) // What an input has put in the log may be cut in this very step.
 	m.Advance(r.now(), r.wall())
 	w.history.observe(r)
 	if j := m.ServiceJob(); j != nil {

@@ -1,18 +1,21 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // rules watches the datagrams for breaches of the protocol's rules. A breach is
 // seen here long before the rare run in which it would cost a committed record.
 type rules struct {
-	world    *world
-	promised map[wire.ReplicaID]wire.Epoch // the highest that each identity has answered
-	spent    map[wire.ReplicaID]wire.Epoch // the same, as of its last boot
-	sent     map[wire.ReplicaID]*wire.Token
-	answers  map[wire.Epoch][]*wire.Answer
-	installs map[wire.Epoch]*wire.Install
+	world     *world
+	promised  map[wire.ReplicaID]wire.Epoch // the highest that each identity has answered
+	spent     map[wire.ReplicaID]wire.Epoch // the same, as of its last boot
+	sent      map[wire.ReplicaID]*wire.Token
+	answers   map[wire.Epoch][]*wire.Answer
+	installs  map[wire.Epoch]*wire.Install
+	confirmed map[wire.Epoch][]wire.ReplicaID // who has said that it installed the view
 
 	settledRoster uint64 // the latest under which a view was fully installed
 	views         int    // those that have had a token
@@ -23,6 +26,7 @@ func newRules(w *world) rules {
 	return rules{
 		world: w, promised: map[wire.ReplicaID]wire.Epoch{}, spent: map[wire.ReplicaID]wire.Epoch{},
 		sent: map[wire.ReplicaID]*wire.Token{}, answers: map[wire.Epoch][]*wire.Answer{}, installs: map[wire.Epoch]*wire.Install{},
+		confirmed: map[wire.Epoch][]wire.ReplicaID{},
 	}
 }
 
@@ -30,6 +34,11 @@ func (c *rules) booted(r *replica) { c.spent[r.id] = c.promised[r.id] }
 
 // inRing notes a view that has had a token.
 func (c *rules) inRing(view *wire.View) {
+	for _, member := range view.Members {
+		if member.ID != view.Epoch.Initiator && !slices.Contains(c.confirmed[view.Epoch], member.ID) {
+			c.world.fail("rule 11", "epoch %d has a token before %s has installed it", view.Epoch.Counter, member.Name)
+		}
+	}
 	if view.Epoch.After(c.newestView) {
 		c.newestView = view.Epoch
 		c.views++
@@ -49,6 +58,7 @@ func (c *rules) observe(from *host, sent sentMessage) {
 	case *wire.Install:
 		c.checkInstall(from, m)
 	case *wire.Installed:
+		c.confirmed[m.Epoch] = append(c.confirmed[m.Epoch], id)
 		c.keepsPromise(from, id, m.Epoch)
 		if w.history.synced[id] != c.installs[m.Epoch].End {
 			w.fail("rule 11", "%s has installed epoch %d with a log that is not the base", from.name, m.Epoch.Counter)

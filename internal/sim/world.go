@@ -180,8 +180,9 @@ func (w *world) note(format string, args ...any) {
 
 // logHandler puts a replica's log in the trace, and counts its messages.
 type logHandler struct {
-	world *world
-	name  string
+	world   *world
+	name    string
+	replica *replica
 }
 
 func (h logHandler) Enabled(context.Context, slog.Level) bool { return true }
@@ -192,6 +193,10 @@ func (h logHandler) Handle(_ context.Context, r slog.Record) error {
 	h.world.logged[r.Message]++
 	if strings.HasPrefix(r.Message, "refusing a base") {
 		h.world.fail("agreement", "%s is %s", h.name, r.Message)
+	}
+	// A view can begin and end within one step, so a look between steps would miss it.
+	if r.Message == "view installed" && h.replica.view() != nil {
+		h.world.rules.inRing(h.replica.view())
 	}
 	if h.world.trace != nil {
 		line := h.name + ": " + r.Message
