@@ -2,8 +2,6 @@ package causal
 
 import (
 	"bytes"
-	"encoding/binary"
-	"hash/crc32"
 
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -13,11 +11,8 @@ const (
 	magic          = "GC"
 	datagramFormat = 1
 	prefixSize     = len(magic) + 2
-	checksumSize   = 4
 	maxNumber      = 1 << 60 // as wire.Reader.Int has it
 )
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Owns tells a datagram for Node.Receive from the group's, so that both can share a socket.
 func Owns(datagram []byte) bool { return bytes.HasPrefix(datagram, []byte(magic)) }
@@ -34,27 +29,19 @@ func encode(buf []byte, h header, m message) []byte {
 	b = wire.AppendUint(wire.AppendUint(b, h.from), h.to)
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, h.version), h.finished), h.retired)
 	b = m.appendTo(b)
-	b = binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
-	if len(b) > wire.MaxEncoded {
-		panic("causal: a message outgrew its datagram")
-	}
-	return b
+	return wire.EndDatagram(b)
 }
 
 // decode reads a datagram. The bytes of a chunk alias it.
 func decode(datagram []byte) (header, message, error) {
-	end := len(datagram) - checksumSize
-	if end < prefixSize || len(datagram) > wire.MaxEncoded || !Owns(datagram) ||
-		binary.LittleEndian.Uint32(datagram[end:]) != crc32.Checksum(datagram[:end], castagnoli) {
-		return header{}, nil, wire.ErrMalformed
+	body, err := wire.OpenDatagram(datagram, magic, datagramFormat, prefixSize)
+	if err != nil {
+		return header{}, nil, err
 	}
-	if datagram[len(magic)] != datagramFormat {
-		return header{}, nil, wire.ErrVersion
-	}
-	r := wire.NewReader(datagram[prefixSize:end])
+	r := wire.NewReader(body[prefixSize:])
 	h := header{wire.GroupID(r.Fixed()), readID(&r), readID(&r), Version(r.Int()), Version(r.Int()), Version(r.Int())}
 	r.Require(h.from != h.to && Version(h.from) <= h.version && h.finished <= h.version)
-	m := readMessage(kind(datagram[len(magic)+1]), &r)
+	m := readMessage(kind(body[len(magic)+1]), &r)
 	if err := r.Finish(); err != nil {
 		return header{}, nil, err
 	}

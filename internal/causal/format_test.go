@@ -39,10 +39,10 @@ func frameOf(e stamped) []byte {
 }
 
 func withChecksum(b []byte) []byte {
-	return binary.LittleEndian.AppendUint32(slices.Clone(b), crc32.Checksum(b, castagnoli))
+	return binary.LittleEndian.AppendUint32(slices.Clone(b), crc32.Checksum(b, crc32.MakeTable(crc32.Castagnoli)))
 }
 
-func withoutChecksum(b []byte) []byte { return b[:len(b)-checksumSize] }
+func withoutChecksum(b []byte) []byte { return b[:len(b)-wire.ChecksumSize] }
 
 // fixture returns the stored bytes, which today's must equal.
 func fixture(t *testing.T, name string, today []byte) []byte {
@@ -94,7 +94,7 @@ func TestBadDatagramsAreRefused(t *testing.T) {
 		return withChecksum(b)
 	}
 	damaged := slices.Clone(good)
-	damaged[len(good)-checksumSize-2]++
+	damaged[len(good)-wire.ChecksumSize-2]++
 	for name, datagram := range map[string][]byte{
 		"empty":            nil,
 		"damaged":          damaged,

@@ -47,7 +47,7 @@ const (
 // What fits a datagram when every number is as large as it can be. More takes another datagram.
 const (
 	maxNumberSize = 9
-	maxMessage    = wire.MaxEncoded - prefixSize - 8 - 5*maxNumberSize - checksumSize
+	maxMessage    = wire.MaxEncoded - prefixSize - 8 - 5*maxNumberSize - wire.ChecksumSize
 	maxChunk      = maxMessage - 3*maxNumberSize
 	maxExtents    = (maxMessage - maxNumberSize - 1) / (3 * maxNumberSize)
 )

@@ -2,19 +2,12 @@ package relay
 
 import (
 	"bytes"
-	"encoding/binary"
-	"hash/crc32"
 
 	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
-const (
-	magic   = "GT"
-	crcSize = 4
-)
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+const magic = "GT"
 
 type datagramKind uint8
 
@@ -66,24 +59,16 @@ func (d *datagram) encode(buf []byte) []byte {
 	case datagramAck:
 		b = d.ack.appendTo(b)
 	}
-	b = binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
-	if len(b) > wire.MaxEncoded {
-		panic("relay: a message outgrew its datagram")
-	}
-	return b
+	return wire.EndDatagram(b)
 }
 
 // decodeDatagram reads a datagram. Its data aliases b.
 func decodeDatagram(b []byte) (datagram, error) {
-	end := len(b) - crcSize
-	if end <= len(magic) || len(b) > wire.MaxEncoded || !IsDatagram(b) ||
-		binary.LittleEndian.Uint32(b[end:]) != crc32.Checksum(b[:end], castagnoli) {
-		return datagram{}, wire.ErrMalformed
+	body, err := wire.OpenDatagram(b, magic, version, len(magic)+1)
+	if err != nil {
+		return datagram{}, err
 	}
-	if b[len(magic)] != version {
-		return datagram{}, wire.ErrVersion
-	}
-	r := wire.NewReader(b[len(magic)+1 : end])
+	r := wire.NewReader(body[len(magic)+1:])
 	d := datagram{kind: datagramKind(r.UpTo(uint64(datagramAck))), group: wire.GroupID(r.Fixed()), from: readID(&r), to: readID(&r)}
 	switch d.kind {
 	case datagramFeed:

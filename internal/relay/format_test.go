@@ -187,8 +187,8 @@ func TestTheLargestDatagramsFit(t *testing.T) {
 }
 
 func mendDatagram(b []byte) []byte {
-	if end := len(b) - crcSize; end >= 0 {
-		binary.LittleEndian.PutUint32(b[end:], crc32.Checksum(b[:end], castagnoli))
+	if end := len(b) - wire.ChecksumSize; end >= 0 {
+		binary.LittleEndian.PutUint32(b[end:], crc32.Checksum(b[:end], crc32.MakeTable(crc32.Castagnoli)))
 	}
 	return b
 }

@@ -2,11 +2,7 @@
 // Decoding validates, so no datagram reaches an assertion of the protocol.
 package wire
 
-import (
-	"encoding/binary"
-	"errors"
-	"hash/crc32"
-)
+import "errors"
 
 const (
 	// MaxDatagram passes any IPv6 path unfragmented.
@@ -14,18 +10,15 @@ const (
 	// MaxEncoded leaves room in a datagram for a cipher's nonce and tag.
 	MaxEncoded = MaxDatagram - 40
 	// MaxChunk is the most bytes of a stream in one datagram.
-	MaxChunk = MaxEncoded - headerSize - checksumSize - 36
+	MaxChunk = MaxEncoded - headerSize - ChecksumSize - 36
 
 	formatVersion = 1
 	headerSize    = 20
-	checksumSize  = 4
 	magic         = "GR"
 )
 
 // ErrVersion says that an intact datagram has a format that this build does not know.
 var ErrVersion = errors.New("datagram of another format version")
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Header says whose datagram it is.
 type Header struct {
@@ -82,28 +75,20 @@ var constructors = [...]func() Message{
 func Encode(buf []byte, h Header, m Message) []byte {
 	b := append(append(buf[:0], magic...), formatVersion, byte(m.kind()))
 	b = m.appendTo(AppendFixed(AppendFixed(b, h.Group), h.From))
-	b = binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
-	if len(b) > MaxEncoded {
-		panic("wire: a message outgrew its datagram")
-	}
-	return b
+	return EndDatagram(b)
 }
 
 // Decode reads a datagram. Stream bytes in the message alias it; nothing else does.
 func Decode(datagram []byte) (Header, Message, error) {
-	end := len(datagram) - checksumSize
-	if end < headerSize || len(datagram) > MaxEncoded || string(datagram[:len(magic)]) != magic ||
-		binary.LittleEndian.Uint32(datagram[end:]) != crc32.Checksum(datagram[:end], castagnoli) {
-		return Header{}, nil, ErrMalformed
+	body, err := OpenDatagram(datagram, magic, formatVersion, headerSize)
+	if err != nil {
+		return Header{}, nil, err
 	}
-	if datagram[2] != formatVersion {
-		return Header{}, nil, ErrVersion
-	}
-	k := int(datagram[3])
+	k := int(body[3])
 	if k == 0 || k >= len(constructors) {
 		return Header{}, nil, ErrMalformed
 	}
-	r := NewReader(datagram[4:end])
+	r := NewReader(body[4:])
 	h := Header{Group: GroupID(r.Fixed()), From: r.Fixed()}
 	m := constructors[k]()
 	m.readFrom(&r)

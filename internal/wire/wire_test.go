@@ -22,7 +22,7 @@ func checksummed(body []byte) []byte {
 
 func withoutChecksum(m Message) []byte {
 	datagram := Encode(nil, sampleHeader, m)
-	return datagram[:len(datagram)-checksumSize]
+	return datagram[:len(datagram)-ChecksumSize]
 }
 
 func expectMessage(t *testing.T, datagram []byte, want Message) {
