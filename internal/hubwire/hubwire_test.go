@@ -1,13 +1,13 @@
 package hubwire
 
 import (
-	"encoding/hex"
 	"flag"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/groupserver/groupserver/internal/testenv"
 )
 
 var (
@@ -81,32 +81,11 @@ type codec[T any] interface {
 	Decode([]byte) error
 }
 
-func fixture(t testing.TB, name string) (lines [][]byte) {
-	text, err := os.ReadFile("testdata/" + name)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for line := range strings.FieldsSeq(string(text)) {
-		b, err := hex.DecodeString(line)
-		if err != nil {
-			t.Fatal(err)
-		}
-		lines = append(lines, b)
-	}
-	return lines
-}
-
 func checkFixture[T any, P codec[T]](t *testing.T, name string, values []T) {
 	if *rewrite {
-		var text []byte
-		for _, v := range values {
-			text = append(hex.AppendEncode(text, P(&v).Append(nil)), '\n')
-		}
-		if err := os.WriteFile("testdata/"+name, text, 0o644); err != nil {
-			t.Fatal(err)
-		}
+		testenv.WriteHexLines(t, "testdata/"+name, values, func(v T) []byte { return P(&v).Append(nil) })
 	}
-	lines := fixture(t, name)
+	lines := testenv.ReadHexLines(t, "testdata/"+name)
 	for i, want := range values {
 		var got T
 		if err := P(&got).Decode(lines[i]); err != nil || !slices.Equal(P(&want).Append(nil), lines[i]) {
@@ -175,7 +154,7 @@ func TestNames(t *testing.T) {
 
 // fuzzCodec checks that whatever decodes survives another round.
 func fuzzCodec[T any, P codec[T]](f *testing.F, name string) {
-	for _, b := range fixture(f, name) {
+	for _, b := range testenv.ReadHexLines(f, "testdata/"+name) {
 		f.Add(b)
 		f.Add(b[:len(b)-1])
 	}

@@ -3,19 +3,17 @@ package relay
 import (
 	"bytes"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"flag"
 	"hash/crc32"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/testenv"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -81,30 +79,11 @@ var (
 
 func (f format[T]) path() string { return filepath.Join("testdata", f.name+".v1") }
 
-func (f format[T]) fixtures(t testing.TB) (all [][]byte) {
-	text, err := os.ReadFile(f.path())
-	if err != nil {
-		t.Fatal(err)
-	}
-	for line := range strings.FieldsSeq(string(text)) {
-		b, err := hex.DecodeString(line)
-		if err != nil {
-			t.Fatal(err)
-		}
-		all = append(all, b)
-	}
-	return all
-}
+func (f format[T]) fixtures(t testing.TB) [][]byte { return testenv.ReadHexLines(t, f.path()) }
 
 func (f format[T]) check(t *testing.T, samples ...T) {
 	if *update {
-		var text []byte
-		for _, sample := range samples {
-			text = append(hex.AppendEncode(text, f.encode(sample)), '\n')
-		}
-		if err := os.WriteFile(f.path(), text, 0o644); err != nil {
-			t.Fatal(err)
-		}
+		testenv.WriteHexLines(t, f.path(), samples, f.encode)
 	}
 	fixtures := f.fixtures(t)
 	for i, sample := range samples {

@@ -1,4 +1,4 @@
-// Package testenv gives tests what they need from the machine, or says why it cannot.
+// Package testenv gives tests their fixtures, and what they need from the machine or the reason why it cannot.
 package testenv
 
 import (
