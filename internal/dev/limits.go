@@ -23,7 +23,8 @@ const (
 
 	// Ports lie below the ephemeral ranges, so that no outgoing connection takes
 	// one while its replica is down. FreeAddr gives up after portAttempts.
-	firstPort    = 10000
-	portCount    = 20000
-	portAttempts = 200
+	firstPort     = 10000
+	portBlocks    = 800
+	portsPerBlock = 25
+	portAttempts  = 200
 )

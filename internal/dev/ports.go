@@ -2,24 +2,41 @@ package dev
 
 import (
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"strconv"
-	"sync/atomic"
+	"sync"
+	"syscall"
 )
 
-var (
-	portOrigin = rand.Int64N(portCount) // Keeps two processes' choices apart.
-	portsTried atomic.Int64
-)
+var ports portBlock
+
+// portBlock is a run of ports that belongs to this process, which holds the first of them for
+// as long as it lives. So no other process that picks ports this way takes one of the rest
+// before it is bound, or while its replica is down.
+type portBlock struct {
+	mu        sync.Mutex
+	next, end int
+	claims    []io.Closer
+}
 
 // FreeAddr returns an address on host whose port is free for both TCP and UDP.
-// Calls in one process give different ports.
-func FreeAddr(host string) (string, error) {
-	var err error
+// It gives no port twice, nor one that it has given to another running process.
+func FreeAddr(host string) (string, error) { return ports.freeAddr(host) }
+
+func (b *portBlock) freeAddr(host string) (addr string, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	for range portAttempts {
-		port := firstPort + (portOrigin+portsTried.Add(1))%portCount
-		addr := net.JoinHostPort(host, strconv.FormatInt(port, 10))
+		if b.next == b.end {
+			if err = b.claim(firstPort + rand.IntN(portBlocks)*portsPerBlock); err != nil {
+				continue
+			}
+		}
+		addr = net.JoinHostPort(host, strconv.Itoa(b.next))
+		b.next++
 		if err = probe(addr); err == nil {
 			return addr, nil
 		}
@@ -27,7 +44,24 @@ func FreeAddr(host string) (string, error) {
 	return "", fmt.Errorf("no free port on %s: %w", host, err)
 }
 
+func (b *portBlock) claim(first int) error {
+	failure := make(chan error)
+	go func() { // The caller's thread may be in another network namespace, where a claim would mean nothing.
+		held, err := net.ListenPacket("udp", net.JoinHostPort("127.0.0.1", strconv.Itoa(first)))
+		if err == nil {
+			b.next, b.end, b.claims = first+1, first+portsPerBlock, append(b.claims, held)
+		}
+		failure <- err
+	}()
+	return <-failure
+}
+
 func probe(addr string) error {
+	// A child forked now would keep these sockets bound until its exec. Elsewhere, package net takes this lock itself.
+	if runtime.GOOS == "linux" {
+		syscall.ForkLock.RLock()
+		defer syscall.ForkLock.RUnlock()
+	}
 	tcp, err := net.Listen("tcp", addr)
 	if err != nil {
 		return err
