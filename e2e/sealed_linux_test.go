@@ -60,9 +60,9 @@ func (b *bridge) overhear(during func()) *overheard {
 	return o
 }
 
-func (o *overheard) expectNothing(t *testing.T, leastUDP int) {
+func (o *overheard) expectNothing(t *testing.T, leastUDP, leastTCP int) {
 	t.Helper()
-	if len(o.found) > 0 || o.bytes[unix.IPPROTO_UDP] < leastUDP || o.bytes[unix.IPPROTO_TCP] < 1000 {
+	if len(o.found) > 0 || o.bytes[unix.IPPROTO_UDP] < leastUDP || o.bytes[unix.IPPROTO_TCP] < leastTCP {
 		t.Fatalf("the capture shows %v, and has these bytes by protocol: %v", o.found, o.bytes)
 	}
 }
@@ -109,7 +109,7 @@ func TestSealedTrafficShowsNothingAndCannotBeReplayed(t *testing.T) {
 	g := newGroup(t, 3, costly(b.multicast()))
 	g.secure()
 	recording := b.overhear(g.foundAndPublish)
-	recording.expectNothing(t, privateEvents*100)
+	recording.expectNothing(t, privateEvents*100, 1000)
 	g.expectDropped(privateEvents, func() { b.resend(recording.datagrams) })
 
 	// The ring itself ignores what it has seen before. This publish it has never seen, and would carry out.
@@ -127,7 +127,8 @@ func TestSealedTrafficShowsNothingAndCannotBeReplayed(t *testing.T) {
 	} else {
 		g.publishBulk(1)
 	}
-	b.overhear(func() { g.refill(g.replicas[1]) }).expectNothing(t, client.MaxData/2) // A capture may drop packets.
+	refill := b.overhear(func() { g.refill(g.replicas[1]) })
+	refill.expectNothing(t, 1000, client.MaxData/2) // State goes over TLS. A capture may drop packets.
 	for _, n := range g.gateways() {
 		if events := history(t, n, privateChannel); len(events) != privateEvents {
 			t.Errorf("%s has %d events, and %d were answered", n.name, len(events), privateEvents)

@@ -85,7 +85,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
 		FS: m.fs, Dir: s.dir, Service: m.newHost(history.Group),
 		Guests:  slices.Sorted(maps.Keys(m.cfg.Guests)),
-		Network: m.network, Multicast: m.network.Group(), Capacity: m.network.capacity(), Knock: m.knocker.Knock,
+		Network: m.protocolNetwork(), Multicast: m.network.Group(), Capacity: m.network.capacity(), Knock: m.knocker.Knock,
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,
 	}, memory, m.clock.now)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/conduit"
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/member"
 	"github.com/groupserver/groupserver/internal/transport"
@@ -13,11 +14,12 @@ import (
 
 // Member is a running replica.
 type Member struct {
-	cfg     Config
-	fs      disk.FS
-	lock    io.Closer
-	network *network
-	knocker *transport.Knocker
+	cfg       Config
+	fs        disk.FS
+	lock      io.Closer
+	network   *network
+	knocker   *transport.Knocker
+	transfers *conduit.Conduit
 
 	deleted     chan struct{}
 	markDeleted func()
@@ -54,9 +56,11 @@ func Start(cfg Config) (_ *Member, err error) {
 	if m.network, err = openNetwork(socket, cfg.SecretFile, cfg.Peers, cfg.Logger); err != nil {
 		return nil, errors.Join(err, m.lock.Close())
 	}
+	m.transfers = conduit.New(conduit.Config{Dial: m.dialDonor, Receive: m.onTransfer})
 	var memory member.Memory
 	first, err := m.openStores(&memory)
 	if err != nil {
+		m.transfers.Close()
 		m.network.close()
 		return nil, errors.Join(err, m.lock.Close())
 	}
@@ -71,6 +75,7 @@ func (m *Member) run(s *stores, memory member.Memory) {
 	for exit := m.live(s, memory); m.pause(exit); {
 		exit = m.relive(exit)
 	}
+	m.transfers.Close()
 	m.network.close()
 	serving.Wait()
 	m.knocker.Close()

@@ -54,6 +54,11 @@ func dial(ctx context.Context, keys *secret.Keyring, addr string, p preamble) (n
 	return l, nil
 }
 
+// DialTransfer connects to the Transfer of the replica at addr, under TLS if there are keys.
+func DialTransfer(ctx context.Context, keys *secret.Keyring, addr string) (net.Conn, error) {
+	return dial(ctx, keys, addr, transferPreamble)
+}
+
 // refusal names the likely cause of a greeting that failed.
 func refusal(addr string, err error) error {
 	if errors.Is(err, os.ErrDeadlineExceeded) {

@@ -29,6 +29,8 @@ type Config struct {
 	Listener net.Listener
 	// Keys, if not nil, put every connection under TLS.
 	Keys *secret.Keyring
+	// Transfer, if not nil, serves and closes each connection from DialTransfer, since a replica has one TCP port.
+	Transfer func(net.Conn)
 	// Active returns the ring's members, or nil unless this replica is in a working view.
 	// It is called from any goroutine, perhaps before Open returns, and must be quick.
 	Active func() []wire.ReplicaID
@@ -78,7 +80,7 @@ type Keeper struct {
 	record    atomic.Pointer[record]
 	leading   chan struct{} // Holds a value while a change is being decided or made.
 
-	greeting, calling, replicating pool
+	greeting, calling, replicating, transferring pool
 }
 
 // Open reads or makes the store and starts to work in the background. It waits for no peer.

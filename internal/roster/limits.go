@@ -9,8 +9,8 @@ const (
 	maxFrame      = 4 << 20 // It holds the longest history. A longer frame ends its connection.
 	maxStoreKeys  = 16      // Raft has three, and we have two.
 
-	// Accepted connections that have not yet sent their preamble, that carry a call, and that
-	// carry raft are bounded apart. At the bound the oldest of that kind is closed.
+	// Accepted connections that have not yet sent their preamble, that carry a call, raft or a state
+	// transfer are bounded apart. At the bound the oldest of that kind is closed.
 	maxConnections = 64
 
 	greetingTimeout = 2 * time.Second  // To connect and exchange preambles.

@@ -71,6 +71,8 @@ func (k *Keeper) greet(entry *pooled) {
 	switch {
 	case err == nil && p == preamble{} && sendWelcome(conn):
 		k.serveCall(k.calling.add(conn))
+	case err == nil && p == transferPreamble && k.config.Transfer != nil && sendWelcome(conn):
+		k.config.Transfer(k.transferring.add(conn))
 	case err == nil && n != nil && p == preamble{n.stream.group, k.config.ID} && sendWelcome(conn):
 		_ = conn.SetDeadline(time.Time{})
 		n.stream.deliver(k.replicating.add(conn))

@@ -17,6 +17,9 @@ type preamble struct {
 	target wire.ReplicaID
 }
 
+// transferPreamble begins a state transfer. No group is zero, so raft never sends it.
+var transferPreamble = preamble{target: 1}
+
 const preambleLength = len(magic) + 16
 
 func (p preamble) encode() []byte {
