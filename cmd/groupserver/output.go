@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/groupserver/groupserver/client"
 )
@@ -94,4 +95,19 @@ func escape(text string, except rune) string {
 		}
 	}
 	return safe.String()
+}
+
+// terminalWidth is that of the narrowest terminal in common use.
+const terminalWidth = 80
+
+// wrap sets a user's text behind lead, in lines that fit a terminal and are indented as far.
+func wrap(lead, text string) string {
+	lines, line := "", lead
+	for _, word := range strings.Fields(harmless(text)) {
+		if len(line) > len(lead) && utf8.RuneCountInString(line+word) > terminalWidth {
+			lines, line = lines+strings.TrimSuffix(line, " ")+"\n", strings.Repeat(" ", len(lead))
+		}
+		line += word + " "
+	}
+	return lines + strings.TrimSuffix(line, " ") + "\n"
 }

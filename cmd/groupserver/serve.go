@@ -42,6 +42,11 @@ A new group starts once all its replicas are running; after that a majority is e
 		PreRunE: o.prepare,
 		RunE:    work(o.run),
 	}
+	o.register(cmd)
+	return cmd
+}
+
+func (o *serveOptions) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&o.replica.Name, "name", "", "this replica's `NAME` in --peers")
 	flags.StringVar(&o.replica.Dir, "data", "", "keep this replica's data in `DIR`")
@@ -51,18 +56,22 @@ A new group starts once all its replicas are running; after that a majority is e
 	flags.Lookup(supervisedFlag).Hidden = true
 	registerPeers(cmd, &o.entries)
 	o.services.register(cmd)
-	o.register(cmd, "", slog.LevelInfo)
-	return cmd
+	o.gatewayFlags.register(cmd, "", slog.LevelInfo)
 }
 
-func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
-	if err = require(cmd, "name", "peers", "data"); err != nil {
+func (o *serveOptions) prepare(cmd *cobra.Command, _ []string) error {
+	if err := require(cmd, "name", "peers", "data"); err != nil {
 		return err
 	}
+	return o.parse()
+}
+
+// parse vets the flags that are given, and fills in the replica's settings.
+func (o *serveOptions) parse() (err error) {
 	if o.replica.Peers, err = o.parsePeers(o.entries); err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(o.replica.Peers, func(p grep.Peer) bool { return p.Name == o.replica.Name }) {
+	if o.replica.Name != "" && !slices.ContainsFunc(o.replica.Peers, func(p grep.Peer) bool { return p.Name == o.replica.Name }) {
 		return fmt.Errorf("--name %s is not in --peers; add %[1]s=HOST:PORT there, or choose one of its names", o.replica.Name)
 	}
 	if err = o.checkLocal("bind", o.replica.Bind); err != nil {
