@@ -60,7 +60,7 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), callCommand(),
 		channelCommand(), nameCommand(), taskCommand(), agentCommand(), statusCommand(), memberCommand(),
-		doctorCommand(), secretCommand(), tokenCommand(), gatewayKeyCommand())
+		doctorCommand(), benchCommand(), secretCommand(), tokenCommand(), gatewayKeyCommand())
 	return root
 }
 
