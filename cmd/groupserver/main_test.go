@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/groupserver/groupserver/client"
-	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // parse runs a command line up to the point where the work would begin.
@@ -46,6 +45,7 @@ func TestWrongUsageNamesTheCause(t *testing.T) {
 		"dev --replicas 8":                                    "from 1 to 7",
 		"dev --replicas 0":                                    "from 1 to 7",
 		"dev --log-level loud":                                "choose debug",
+		"dev --log-format xml":                                "choose text or json",
 		"dev --multicast 239.255.74.1:1":                      "needs --interface",
 		"dev --multicast 127.0.0.1:1":                         "not a multicast address",
 		"dev --interface lo":                                  "without --multicast",
@@ -213,30 +213,5 @@ func TestPubStopsAtALineThatIsTooLong(t *testing.T) {
 	}, queue)
 	if first, second := <-queue, <-queue; first.err != nil || second.err == nil || len(sizes) != 1 || sizes[0] != client.MaxData {
 		t.Errorf("published %v, with errors %v and %v", sizes, first.err, second.err)
-	}
-}
-
-func TestStatusTable(t *testing.T) {
-	var out strings.Builder
-	err := printStatus(&out, admin.Status{
-		Serving: true, Transport: "unicast",
-		View: admin.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "b is\x1bsilent"},
-		Replicas: []admin.Replica{
-			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2, Verified: true},
-			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &admin.Diagnosis{Reason: "silent", Pos: 912, Count: 1}},
-			{Name: "c", Addr: "127.0.0.1:7403", State: "active"},
-		},
-	})
-	want := `Serving:    yes, with 2 of 3 replicas active
-View:       7 has a, c (b is\u001bsilent)
-Transport:  unicast
-
-REPLICA  ADDRESS         STATE   DATA        BAD DATAGRAMS  LAST DIAGNOSIS
-a        127.0.0.1:7401  active  verified    2              -
-b        127.0.0.1:7402  faulty  unverified  0              silent at position 912 (1 in all)
-c        127.0.0.1:7403  active  unverified  0              -
-`
-	if err != nil || out.String() != want {
-		t.Errorf("error %v, got:\n%s", err, &out)
 	}
 }

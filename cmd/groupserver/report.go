@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -50,6 +51,8 @@ func (f *reportFlags) print(cmd *cobra.Command, r report) error {
 	r.printText(table)
 	return table.Flush()
 }
+
+func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
 
 // row writes a line of cells, any of which may be a user's text.
 func row(out io.Writer, cells ...any) {

@@ -5,9 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -76,56 +73,4 @@ func (o *statusOptions) fetch(ctx context.Context) (admin.Status, error) {
 func mayPass(err error) bool {
 	refused, ok := errors.AsType[*endpoint.Refused](err)
 	return !ok || refused.Code != "unauthorized" && refused.Code != "forbidden"
-}
-
-func printStatus(out io.Writer, status admin.Status) error {
-	table := newTable(out)
-	row(table, "Serving:", describeService(status))
-	row(table, "View:", describeView(status.View))
-	row(table, "Transport:", orDash(status.Transport))
-	fmt.Fprintln(table, "\nREPLICA\tADDRESS\tSTATE\tDATA\tBAD DATAGRAMS\tLAST DIAGNOSIS")
-	for _, r := range status.Replicas {
-		row(table, r.Name, orDash(r.Addr), r.State, describeData(r), r.Dropped, describeDiagnosis(r.Diagnosis))
-	}
-	return table.Flush()
-}
-
-func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
-
-func describeService(status admin.Status) string {
-	if !status.Serving {
-		return "no: this gateway hears no working majority, and what follows may be out of date"
-	}
-	active := 0
-	for _, r := range status.Replicas {
-		if status.Active(r.Name) {
-			active++
-		}
-	}
-	return fmt.Sprintf("yes, with %d of %d replicas active", active, len(status.Replicas))
-}
-
-func describeView(view admin.View) string {
-	if len(view.Members) == 0 {
-		return "none yet"
-	}
-	text := fmt.Sprintf("%d has %s", view.Epoch, strings.Join(view.Members, ", "))
-	if view.Cause != "" {
-		text += " (" + view.Cause + ")"
-	}
-	return text
-}
-
-func describeData(r admin.Replica) string {
-	if r.Verified {
-		return "verified"
-	}
-	return "unverified"
-}
-
-func describeDiagnosis(d *admin.Diagnosis) string {
-	if d == nil {
-		return "-"
-	}
-	return fmt.Sprintf("%s at position %d (%d in all)", d.Reason, d.Pos, d.Count)
 }

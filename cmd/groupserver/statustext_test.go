@@ -1,0 +1,51 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/groupserver/groupserver/internal/admin"
+)
+
+func TestStatusTable(t *testing.T) {
+	status := admin.Status{
+		Serving: true, Transport: "uni\x1bcast",
+		View: admin.View{Epoch: 7, Members: []string{"a", "c"}, Cause: "token_lost"},
+		Replicas: []admin.Replica{
+			{Name: "a", Addr: "127.0.0.1:7401", State: "active", Dropped: 2, Verified: true},
+			{Name: "b", Addr: "127.0.0.1:7402", State: "faulty", Diagnosis: &admin.Diagnosis{Reason: "wrong_output", Pos: 912, Count: 1}},
+			{Name: "c", Addr: "127.0.0.1:7403", State: "active"},
+		},
+	}
+	expect := func(want string) {
+		t.Helper()
+		var out strings.Builder
+		if err := printStatus(&out, status); err != nil || out.String() != want {
+			t.Errorf("error %v, got:\n%s", err, &out)
+		}
+	}
+	expect(`Serving:    yes, with 2 of 3 replicas active; it can lose none
+View:       7 has a, c (token_lost: a replica stopped answering)
+Transport:  uni\u001bcast
+
+REPLICA  ADDRESS         STATE   DATA        BAD DATAGRAMS
+a        127.0.0.1:7401  active  verified    2
+b        127.0.0.1:7402  faulty  unverified  0
+c        127.0.0.1:7403  active  unverified  0
+
+The last diagnosis of b, of 1 in all, was at position 912 (wrong_output: it gave
+an answer that the majority outvoted).
+The replicas' logs and 'groupserver doctor' say what to mend.
+`)
+	status.Transport, status.View = "unicast", admin.View{Epoch: 8, Members: []string{"a", "b", "c"}, Cause: "formed"}
+	status.Replicas[1].State, status.Replicas[1].Diagnosis = "active", nil
+	expect(`Serving:    yes, with 3 of 3 replicas active; it can lose 1
+View:       8 has a, b, c (formed)
+Transport:  unicast
+
+REPLICA  ADDRESS         STATE   DATA        BAD DATAGRAMS
+a        127.0.0.1:7401  active  verified    2
+b        127.0.0.1:7402  active  unverified  0
+c        127.0.0.1:7403  active  unverified  0
+`)
+}
