@@ -70,7 +70,7 @@ func (o *devOptions) serveArgs(self dev.Replica, all []dev.Replica) []string {
 	}
 	args := []string{
 		"serve", "--name", self.Name, "--peers", strings.Join(entries, ","), "--data", self.Dir,
-		"--log-level", o.log.String(), "--" + supervisedFlag,
+		"--log-level", o.log.level.String(), "--" + logFormatFlag, string(o.log.format), "--" + supervisedFlag,
 	}
 	for _, entry := range o.services {
 		args = append(args, "--service", entry)

@@ -3,8 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
-	"log/slog"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,28 +78,6 @@ func require(cmd *cobra.Command, names ...string) error {
 		}
 	}
 	return nil
-}
-
-// logLevel is the value of --log-level.
-type logLevel struct{ level slog.Level }
-
-func (l *logLevel) register(cmd *cobra.Command, initial slog.Level) {
-	l.level = initial
-	cmd.Flags().Var(l, "log-level", "log at this `LEVEL` and above: debug, info, warn or error")
-}
-
-func (l *logLevel) Type() string   { return "level" }
-func (l *logLevel) String() string { return strings.ToLower(l.level.String()) }
-
-func (l *logLevel) Set(text string) error {
-	if l.level.UnmarshalText([]byte(text)) != nil {
-		return errors.New("choose debug, info, warn or error")
-	}
-	return nil
-}
-
-func (l *logLevel) logger(out io.Writer) *slog.Logger {
-	return slog.New(slog.NewTextHandler(out, &slog.HandlerOptions{Level: l.level}))
 }
 
 // optionalNumber is the value of a flag for which 0 differs from not given.

@@ -20,7 +20,7 @@ type gatewayFlags struct {
 	origins                             []string
 	jwks, issuer, audience              string
 	rate, connections, agentConnections count
-	log                                 logLevel
+	log                                 logFlags
 }
 
 func (f *gatewayFlags) register(cmd *cobra.Command, listen string, level slog.Level) {

@@ -71,8 +71,14 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitDone
 	}
 	stderr := root.ErrOrStderr()
-	fmt.Fprintf(stderr, "groupserver: %s\n", harmlessLines(withoutTokens(strings.TrimSpace(err.Error()))))
-	if _, failed := errors.AsType[failure](err); !failed {
+	text := withoutTokens(strings.TrimSpace(err.Error()))
+	_, failed := errors.AsType[failure](err)
+	if format := cmd.Flags().Lookup(logFormatFlag); failed && format != nil && format.Value.String() == string(logJSON) {
+		(&logFlags{format: logJSON}).logger(stderr).Error("stopped by an error", "error", strings.TrimSpace(text+"\n"+advise(err)))
+		return exitFailed
+	}
+	fmt.Fprintf(stderr, "groupserver: %s\n", harmlessLines(text))
+	if !failed {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
 		return exitUsage
 	}

@@ -39,7 +39,7 @@ type sessionFlags struct {
 	accessFlags
 	config  client.Config
 	timeout time.Duration
-	log     logLevel
+	log     logFlags
 }
 
 func (f *sessionFlags) register(cmd *cobra.Command) {

@@ -61,7 +61,7 @@ func (fs *findings) judgeReplica(s *survey, p *peer) {
 	fs.add(Passed, checkUDP, "%s answers this host", p.Name)
 	if p.stream.outcome == streamFailed {
 		fs.add(Failed, checkTCP, "this host cannot connect to %s: %s", p.Name, p.stream.cause()).
-			mend("Let TCP from the replicas through to %s. The roster cannot change without it.", p.Addr)
+			mend("Let TCP from the replicas through to %s. Roster changes and repairs need it.", p.Addr)
 	} else {
 		fs.add(Passed, checkTCP, "%s accepts this host's connection", p.Name)
 	}
