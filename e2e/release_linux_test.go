@@ -32,7 +32,7 @@ func needRelease(t *testing.T) {
 func succeedIn(t *testing.T, dir string, env []string, program string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), program, args...)
-	cmd.Dir, cmd.Env = dir, append(command(program).Env, env...)
+	cmd.Dir, cmd.Env = dir, slices.Concat(command(program).Env, env)
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s %q: %v\n%s", program, args, err, output)
