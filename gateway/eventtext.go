@@ -32,18 +32,22 @@ func (s *eventStream) addFrame(text []byte) {
 	}
 }
 
-// cursorIn finds one of the edge's own fields, which come before a user's data. No
-// name before it can pass for the key, since a quote in a name is escaped.
+// cursorIn finds one of the edge's own fields, which come before the sender and a user's data.
+// No name can pass for a key, since a quote in a name is escaped. A causal frame has no cursor.
 func (s *eventStream) cursorIn(text []byte, key string) []byte {
 	if s.pattern {
 		key = `,"pos":`
 	}
-	_, rest, _ := bytes.Cut(text, []byte(key))
+	head, _, _ := bytes.Cut(text, []byte(`,"sender":`))
+	_, rest, _ := bytes.Cut(head, []byte(key))
 	return rest[:len(rest)-len(bytes.TrimLeft(rest, "0123456789"))]
 }
 
 // addID includes the incarnation, so that a resume in a channel made anew is refused.
 func (s *eventStream) addID(cursor []byte) {
+	if len(cursor) == 0 {
+		return
+	}
 	s.text = append(append(append(s.text, "id: "...), cursor...), '@')
 	s.text = append(strconv.AppendUint(s.text, s.incarnation, 10), '\n')
 }

@@ -35,7 +35,7 @@ type notices struct{ keepAlive, noMajority bool }
 
 // reply is the fields of the edge's frames that HTTP needs.
 type reply struct {
-	Op, Code, Message            string
+	Op, Code, Message, Kind      string
 	ID, Offset, Pos, Incarnation uint64
 }
 
@@ -122,12 +122,7 @@ func (x *exchange) next(ctx context.Context) (out *edge.Output, due notices, mor
 	}
 }
 
-func (x *exchange) wake() {
-	select {
-	case x.woken <- struct{}{}:
-	default:
-	}
-}
+func (x *exchange) wake() { signal(x.woken) }
 
 func (x *exchange) checkPulse(time.Duration) {
 	x.due.keepAlive = true

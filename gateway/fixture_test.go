@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"strings"
 	"sync"
 	"testing"
@@ -19,6 +20,8 @@ import (
 	"github.com/groupserver/groupserver/internal/edge/memgroup"
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/side"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -79,6 +82,26 @@ type fakeGroup struct {
 	id              service.SenderID
 	expired, closed bool
 	sends           int
+	hear            func([]side.Datagram)
+}
+
+// Listen gives an address whose port is the sender's id. No socket is behind it.
+func (g *fakeGroup) Listen(_ context.Context, receive func([]side.Datagram)) (side.Identity, error) {
+	g.change(func() { g.hear = receive })
+	return side.Identity{Group: 1, ID: wire.SenderID(g.id), Addr: g.addr()}, nil
+}
+
+func (g *fakeGroup) addr() netip.AddrPort {
+	return netip.AddrPortFrom(netip.IPv6Loopback(), uint16(g.id))
+}
+
+func (g *fakeGroup) Transmit(b *side.Batch) {
+	for to, datagram := range b.All() {
+		g.mu.Lock()
+		hear := g.senders[to.Port()-1].hear
+		g.mu.Unlock()
+		hear([]side.Datagram{{From: g.addr(), Data: datagram}})
+	}
 }
 
 func (g *fakeGroup) Send(_ context.Context, requests ...[]byte) error {

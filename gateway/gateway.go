@@ -19,12 +19,14 @@ import (
 
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/secret"
+	"github.com/groupserver/groupserver/internal/side"
 	"github.com/groupserver/groupserver/internal/token"
 	"github.com/groupserver/groupserver/internal/udplink"
 )
 
 // group is one sender identity in the group.
 type group interface {
+	side.Socket
 	Send(ctx context.Context, requests ...[]byte) error
 	// receive appends the messages that have arrived. An error ends the identity.
 	receive(ctx context.Context, into [][]byte) ([][]byte, error)
@@ -42,6 +44,9 @@ type Gateway struct {
 	routes  *http.ServeMux
 	udp     *udplink.Listener // nil without UDP
 	hearing sync.WaitGroup    // counts its reader
+
+	// port is that of the HTTP listener, once a request has shown it. It helps to name the gateway.
+	port atomic.Int32
 
 	born    time.Time // the zero of the edge's clock
 	limits  edge.Config
@@ -100,6 +105,9 @@ func (g *Gateway) open(config Config) (first group, err error) {
 
 // ServeHTTP serves the routes that docs/http.md lists.
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if g.port.Load() == 0 {
+		g.notePort(r)
+	}
 	// A ServeMux would tidy a name such as a//b, and redirect to another channel.
 	if channel, found := strings.CutPrefix(r.URL.Path, channelsPath); found {
 		g.serveChannel(w, r, channel)
@@ -125,14 +133,17 @@ func (g *Gateway) Close() error {
 // run serves under one identity after another.
 func (g *Gateway) run(ctx context.Context) {
 	for l := g.link.Load(); l != nil; l = g.redial(ctx) {
+		leave := l.startPeers()
 		lost := l.serve(ctx)
 		g.link.Store(nil)
 		if ctx.Err() != nil {
 			l.shutdown(errStopping)
+			leave(spreadGrace)
 			g.closeErr = l.group.Close()
 			return
 		}
 		l.shutdown(errCutOff)
+		leave(0)
 		g.log.Warn("gateway lost its place in the group; closing its sockets and registering anew", "cause", lost)
 		_ = l.group.Close() // That identity is over either way.
 	}

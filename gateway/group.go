@@ -7,6 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/side"
 )
 
 // Config says which group a Gateway serves, and to whom.
@@ -46,12 +47,18 @@ func New(config Config) (*Gateway, error) {
 	config.Group.SecretFile = cmp.Or(config.Group.SecretFile, config.SecretFile)
 	return start(config, func() (group, error) {
 		client, err := grep.DialStream(config.Group)
-		return grepGroup{client}, err
+		if err != nil {
+			return nil, err
+		}
+		return grepGroup{client, client.Side()}, nil
 	})
 }
 
 // grepGroup is the group, reached over the network.
-type grepGroup struct{ *grep.Stream }
+type grepGroup struct {
+	*grep.Stream
+	side.Socket
+}
 
 func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error) {
 	messages, err := g.Next(ctx)

@@ -37,6 +37,9 @@ const (
 	maxWriteAttempts = 3
 	// closeGrace is how long a peer has to read a last frame and answer the close.
 	closeGrace = time.Second
+	// spreadGrace is how long a gateway that stops waits for others to take its causal events. It looks once in spreadPoll.
+	spreadGrace = time.Second
+	spreadPoll  = 10 * time.Millisecond
 	// redialEvery spaces the attempts to reach the group after a failed one.
 	redialEvery = time.Second
 

@@ -14,8 +14,10 @@ import (
 type link struct {
 	*Gateway // its running counts readers and writers too
 
-	group  group
-	unsent chan struct{} // signals that the edge has requests
+	group   group
+	unsent  chan struct{} // signals that the edge has requests
+	stirred chan struct{} // and that it has work toward other gateways
+	failed  chan error    // holds what ends the link from outside its loops
 
 	mu   sync.Mutex // held for a batch at a time, and never across I/O; release it with unlock
 	edge *edge.Edge
@@ -31,7 +33,8 @@ func (g *Gateway) newLink(to group) *link {
 	config := g.limits
 	config.Guarded = g.tokens != nil
 	config.Random = func(b []byte) { _, _ = rand.Read(b) } // It never fails.
-	l := &link{Gateway: g, group: to, edge: edge.New(config), unsent: make(chan struct{}, 1)}
+	config.UnixMillis = func() int64 { return time.Now().UnixMilli() }
+	l := &link{Gateway: g, group: to, edge: edge.New(config), unsent: make(chan struct{}, 1), stirred: make(chan struct{}, 1), failed: make(chan error, 1)}
 	for i := range l.clients {
 		l.clients[i] = map[client]*edge.Conn{}
 	}
@@ -54,13 +57,20 @@ func (l *link) unlock() {
 			owner.wake()
 		}
 	}
-	unsent := l.edge.HasRequests()
+	unsent, stirred := l.edge.HasRequests(), l.edge.Stirred()
 	l.mu.Unlock()
 	if unsent {
-		select {
-		case l.unsent <- struct{}{}:
-		default:
-		}
+		signal(l.unsent)
+	}
+	if stirred { // Last, so that it runs before the writers: other gateways wait for it.
+		signal(l.stirred)
+	}
+}
+
+func signal(waiter chan<- struct{}) {
+	select {
+	case waiter <- struct{}{}:
+	default:
 	}
 }
 
@@ -80,11 +90,18 @@ func (l *link) serve(ctx context.Context) error {
 func (l *link) send(ctx context.Context) error {
 	var batch edge.Requests
 	var requests [][]byte
-	for {
+	for first := true; ; first = false {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
+		case err := <-l.failed:
+			return err
 		case <-l.unsent:
+		}
+		if first {
+			if err := l.introduce(ctx); err != nil {
+				return err
+			}
 		}
 		l.mu.Lock()
 		l.edge.TakeRequests(&batch)

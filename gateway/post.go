@@ -14,29 +14,31 @@ var errUnconfirmed = frame.Errorf(frame.Timeout,
 	"the group has not confirmed the event, which may still be published; only a request with an Idempotency-Key is safe to send again")
 
 func (g *Gateway) servePublish(w http.ResponseWriter, r *http.Request, channel string) {
-	offset, failure := g.publish(w, r, channel)
-	if failure != nil {
+	switch answer, failure := g.publish(w, r, channel); {
+	case failure != nil:
 		refuse(w, failure)
-		return
+	case answer.Kind != "":
+		writeJSON(w, http.StatusOK, map[string]string{"kind": answer.Kind})
+	default:
+		writeJSON(w, http.StatusOK, map[string]uint64{"offset": answer.Offset})
 	}
-	writeJSON(w, http.StatusOK, map[string]uint64{"offset": offset})
 }
 
-func (g *Gateway) publish(w http.ResponseWriter, r *http.Request, channel string) (offset uint64, failure *frame.Error) {
+func (g *Gateway) publish(w http.ResponseWriter, r *http.Request, channel string) (answer reply, failure *frame.Error) {
 	x, failure := g.beginExchange(w, r, bearer(r))
 	if failure != nil {
-		return 0, failure
+		return reply{}, failure
 	}
 	defer x.finish()
 	if failure = x.submitBody(r, channel); failure != nil {
-		return 0, failure
+		return reply{}, failure
 	}
-	answer := x.answer(r.Context())
+	answer = x.answer(r.Context())
 	// An error without an id has ended the connection, and says nothing of the event.
 	if answer.Op == "" || answer.Code == frame.Timeout || answer.ID == 0 && x.passed {
-		return 0, errUnconfirmed
+		return reply{}, errUnconfirmed
 	}
-	return answer.Offset, answer.failure()
+	return answer, answer.failure()
 }
 
 // submitBody holds the body's memory until the edge has it.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/side"
 	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
@@ -27,12 +28,16 @@ type Stream struct {
 	worry   *time.Timer
 
 	hasRoom, hasOutput chan struct{} // each holds a hint for one waiter, who passes it on
+	hasIdentity        chan struct{}
 	ended              chan struct{}
 
 	mu     sync.Mutex
 	clock  clock
 	sender *sender.Sender
 	err    error // why it has ended
+	// aside takes the datagrams of other gateways. Only the socket's reader uses others.
+	aside  func([]side.Datagram)
+	others []side.Datagram
 }
 
 // DialStream opens a socket and returns. The client registers with the group in the background.
@@ -47,7 +52,7 @@ func DialStream(cfg ClientConfig) (*Stream, error) {
 	}
 	c := &Stream{
 		network: n,
-		hasRoom: make(chan struct{}, 1), hasOutput: make(chan struct{}, 1), ended: make(chan struct{}),
+		hasRoom: make(chan struct{}, 1), hasOutput: make(chan struct{}, 1), hasIdentity: make(chan struct{}, 1), ended: make(chan struct{}),
 	}
 	names := make([]string, len(cfg.Peers))
 	for i, peer := range cfg.Peers {
@@ -74,12 +79,18 @@ func (c *Stream) warnIfUnanswered(logger *slog.Logger) {
 
 func (c *Stream) onDatagrams(batch []transport.Datagram) {
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	now := c.clock.now()
+	now, aside, others := c.clock.now(), c.aside, 0
 	for _, d := range batch {
-		c.sender.Receive(now, d.From, d.Data)
+		if wire.IsDatagram(d.Data) {
+			c.sender.Receive(now, d.From, d.Data)
+		} else if aside != nil && len(d.Data) > 0 {
+			c.others, others = append(c.others[:others], side.Datagram{From: d.From, Data: d.Data}), others+1
+		}
 	}
 	c.advance()
+	if c.mu.Unlock(); others > 0 {
+		aside(c.others)
+	}
 }
 
 func (c *Stream) advance() {
@@ -95,6 +106,9 @@ func (c *Stream) advance() {
 	}
 	if c.sender.HasOutput() {
 		hint(c.hasOutput)
+	}
+	if _, id := c.sender.Identity(); id != 0 && c.aside == nil {
+		hint(c.hasIdentity)
 	}
 	if c.sender.Expired() {
 		c.end(ErrExpired)

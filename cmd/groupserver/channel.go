@@ -35,7 +35,7 @@ settings. The first publish makes a persistent channel by itself.`,
 		info, err := c.CreateChannel(ctx, args[0], s)
 		return describeChannel(info), err
 	})
-	cmd.Flags().StringVar((*string)(&s.Kind), "kind", string(client.Persistent), "the channel's `KIND`: persistent, reliable or transient")
+	cmd.Flags().StringVar((*string)(&s.Kind), "kind", string(client.Persistent), "the channel's `KIND`: persistent, reliable, transient or causal")
 	cmd.Flags().Uint64Var(&s.MaxEvents, "max-events", 0, "keep at most `N` events")
 	cmd.Flags().Uint64Var(&s.MaxBytes, "max-bytes", 0, "keep at most `N` bytes of data")
 	cmd.Flags().Var((*period)(&s.MaxAge), "max-age", "keep events for at most this `DURATION`")

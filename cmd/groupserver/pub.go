@@ -31,7 +31,8 @@ func pubCommand() *cobra.Command {
 		Short: "Publish an event, or each line of standard input",
 		Long: `Publish DATA, or else each line of standard input, and print each event's offset.
 JSON goes as it is, and other text as a JSON string. Blank lines are passed over.
-The exit status is 0 only once every event is stored.`,
+The exit status is 0 only once every event is stored. A causal channel stores
+none and has no offsets, so 0 is printed for each that the gateway has taken.`,
 		Example: `  groupserver pub news '{"text":"hello"}'
   groupserver pub news 'plain text'
   groupserver pub prices 17 --key apples --lifetime 1h

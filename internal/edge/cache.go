@@ -43,7 +43,7 @@ func (c *cache) store(ch *channel, offset uint64, source []byte, event *hubwire.
 	encoded := ch.frameOf(source, event)
 	k := c.chunkFor(ch, i, offset, encoded.SizeBound()+len(","))
 	c.bytes -= k.cost()
-	if k.add(frame.AppendEvent(k.text, &encoded)); ch.pattern {
+	if k.add(frame.AppendEvent(k.text, &encoded)); ch.pattern || ch.causal {
 		k.positions = append(k.positions, event.Pos)
 	}
 	c.bytes += k.cost()

@@ -13,6 +13,8 @@ type channel struct {
 	name []byte
 	// pattern says that the name is one. Its offsets are then the edge's own: see pattern.go.
 	pattern bool
+	// causal says that its events come from other gateways. Its offsets are the edge's own too: see causalfeed.go.
+	causal bool
 	// incarnation is zero until a subscribe is answered. Until then any news of the
 	// channel is left over from an earlier interest.
 	incarnation uint64
@@ -95,6 +97,7 @@ func (e *Edge) onDeleted(ch *channel) {
 	}
 	ch.deleted, ch.subscribing, ch.first = true, 0, ch.last+1
 	for _, s := range ch.subscribers {
+		e.begin(s, false)
 		e.makeReady(s)
 	}
 	e.dropIfUnused(ch)
@@ -104,6 +107,9 @@ func (e *Edge) onMissed() {
 	e.held = false
 	for _, name := range slices.Sorted(maps.Keys(e.channels)) {
 		ch := e.channels[name]
+		if ch.causal {
+			continue
+		}
 		if ch.pattern {
 			ch.last++ // A hole, at which its subscribers ask the group.
 		} else {

@@ -21,7 +21,7 @@ type chunk struct {
 
 	missing   uint64   // how many offsets, if it has no events
 	fates     []fate   // of the first events; the others are kept
-	positions []uint64 // of a pattern's events
+	positions []uint64 // of a pattern's events, or of causal ones
 }
 
 // end is the offset after the chunk's last.

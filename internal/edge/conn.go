@@ -19,7 +19,7 @@ type Conn struct {
 	number        uint64
 	phase         phase
 	handle, fence uint64
-	agent         []byte       // if it is sessionless
+	agent         []byte       // from its welcome on, unless it is sessionless
 	hello         *hello       // until the client has its welcome
 	denial        *frame.Error // the answer to every request while there is no session
 	batch         bool
@@ -38,8 +38,10 @@ type Conn struct {
 	awaitedBytes, queuedBytes int
 	due                       time.Duration // no request times out before this
 
-	calls   []call // oldest first
-	notices []run  // terminated frames that wait for the welcome
+	numbered uint64 // how many requests it has made
+	lane     *lane  // nil until it uses a causal channel
+	calls    []call // oldest first
+	notices  []run  // terminated frames that wait for the welcome
 
 	subscriptions    map[string]*subscription
 	ready            []*subscription // those with something to send, in turn
@@ -129,13 +131,16 @@ func (e *Edge) settle(c *Conn) {
 		e.answerLocally(c, c.queue.at(0))
 		e.dequeue(c)
 	}
+	if c.lane != nil {
+		e.runLane(c)
+	}
 	if c.stalled && e.HasRoom(c) {
 		e.wake(c)
 	}
 	switch {
 	case c.closed:
 		e.leave(c)
-	case c.finishing && c.awaited+len(c.calls) == 0:
+	case c.finishing && c.awaited+len(c.calls)+c.laneLen() == 0:
 		e.sayGoodbye(c)
 	}
 }
@@ -154,7 +159,7 @@ func (e *Edge) leave(c *Conn) {
 // HasRoom reports whether Submit would take a request.
 func (e *Edge) HasRoom(c *Conn) bool {
 	return c.closed || c.starvedBy == nil &&
-		c.awaited+len(c.calls) < maxAwaited && c.awaitedBytes < maxAwaitedBytes &&
+		c.awaited+len(c.calls)+c.laneLen() < maxAwaited && c.awaitedBytes < maxAwaitedBytes &&
 		c.queue.len() < maxQueued && c.queuedBytes < maxQueuedBytes &&
 		(c.output == nil || len(c.output.own.text) < maxUnreadAnswers)
 }

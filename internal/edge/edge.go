@@ -11,6 +11,8 @@
 // each connection that Woken gives: it may have output to Pull, or room again for a
 // request that Submit turned away. Events are pulled, never pushed, which is why a
 // slow reader costs a cursor and holds up nobody.
+//
+// Toward other gateways, the driver calls Introduce, ReceiveDatagram and Advance.
 package edge
 
 import (
@@ -24,12 +26,15 @@ import (
 
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/side"
 )
 
 // Config is what an Edge needs from its driver.
 type Config struct {
 	// Random fills b. Session ids come from it, so outside tests it must be unguessable.
 	Random func(b []byte)
+	// UnixMillis is the wall clock, which dates causal events.
+	UnixMillis func() int64
 	// Guarded refuses every request that no grant allows. The driver verifies tokens, and
 	// passes their grants to Admit, or in a Request.
 	Guarded bool
@@ -69,6 +74,11 @@ type Edge struct {
 	reads    []*read   // under way, oldest first
 	held     bool      // the group sends no pages until Missed
 
+	self      side.Identity
+	mesh      *mesh // nil until the gateway uses a causal channel
+	stirred   bool
+	datagrams side.Batch
+
 	requests Requests
 	scratch  []byte
 }
@@ -97,7 +107,7 @@ func (e *Edge) Receive(message []byte) error {
 		return fmt.Errorf("decode a message from the group: %w", err)
 	}
 	switch m.Kind {
-	case hubwire.KindWelcome, hubwire.KindAnswer, hubwire.KindDeferred:
+	case hubwire.KindWelcome, hubwire.KindAnswer, hubwire.KindDeferred, hubwire.KindReturned:
 		return e.onReply(&m)
 	case hubwire.KindOutcome:
 		e.onOutcome(&m)
@@ -111,10 +121,13 @@ func (e *Edge) Receive(message []byte) error {
 	case hubwire.KindEnded:
 		if c := e.conns[m.Conn]; c != nil {
 			c.phase = ended
+			e.cutLane(c, 0, errorIn(&m))
 			e.Abort(c, errorIn(&m))
 		}
 	case hubwire.KindMissed:
 		e.onMissed()
+	case hubwire.KindAdmitted, hubwire.KindPeerChange, hubwire.KindCausal:
+		return e.onMeshNews(&m)
 	}
 	return nil
 }

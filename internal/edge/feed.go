@@ -7,6 +7,11 @@ import "github.com/groupserver/groupserver/internal/frame"
 func (e *Edge) feed(s *subscription) {
 	s.state = unlisted
 	ch := s.channel
+	if ch.causal {
+		e.makeReady(s)
+		e.feedCausal(s.conn)
+		return
+	}
 	for s.next <= ch.last {
 		if !s.conn.takesEvents() {
 			e.makeReady(s)

@@ -86,6 +86,7 @@ func (e *Edge) recheck(c *Conn) {
 	slices.Sort(refused)
 	for _, name := range refused {
 		s := c.subscriptions[name]
+		e.begin(s, false)
 		e.say(c, func(b []byte) []byte {
 			return frame.AppendChannelError(b, s.channel.name, forbidReading(c.grant, s.channel.name))
 		})

@@ -53,8 +53,8 @@ func (e *Edge) startReads() {
 
 func (s *subscription) needsPage() bool {
 	ch := s.channel
-	if ch.pattern {
-		return true
+	if ch.pattern || ch.causal { // The second was no channel yet when it got in line.
+		return ch.pattern
 	}
 	if s.next > ch.last {
 		return ch.unsure
@@ -83,7 +83,7 @@ func (e *Edge) onPage(m *hubwire.Message) error {
 	r := e.reads[0]
 	e.reads = slices.Delete(e.reads, 0, 1)
 	switch ch := r.channel; {
-	case ch.deleted || ch.unused():
+	case ch.deleted || ch.unused() || ch.causal:
 	case m.Code != hubwire.OK: // Deleted would have come first.
 		return fmt.Errorf("the group refused to read %q: %s", m.Channel, m.Text)
 	case m.Held:

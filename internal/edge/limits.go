@@ -7,6 +7,9 @@ const (
 	AnswerTimeout = 10 * time.Second
 	// CallTimeout is the same for a call that the group has ordered, while the group answers others.
 	CallTimeout = time.Minute
+	// passAfter is how long a causal publish waits behind a request that the group has not answered. Shorter
+	// hides the start of an outage better, but lets it overtake more often while the group is merely busy.
+	passAfter = time.Second
 	// probeInterval paces the pings that show the group to be there while calls wait.
 	probeInterval = time.Second
 
@@ -26,6 +29,8 @@ const (
 	maxRequestBlock = 4 << 20
 	// requestOverhead is what a request counts for besides its names and data.
 	requestOverhead = 256
+	// causalHeader is room for the numbers in a causal event.
+	causalHeader = 40
 	// listCost is what a channel.list counts for, since every replica may look at every channel for it.
 	listCost = 2 << 20
 	// A connection with more subscriptions than these may change its patterns once in recheckEvery, since each is checked again.

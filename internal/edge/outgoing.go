@@ -18,6 +18,12 @@ func (r *Requests) AppendTo(list [][]byte) [][]byte {
 	return list
 }
 
+func (r *Requests) moveLastToFront() {
+	last := r.encoded[len(r.encoded)-1]
+	copy(r.encoded[1:], r.encoded)
+	r.encoded[0] = last
+}
+
 // HasRequests reports whether TakeRequests would give any.
 func (e *Edge) HasRequests() bool { return len(e.requests.encoded) > 0 }
 

@@ -19,14 +19,18 @@ const (
 type pending struct {
 	op       frame.Op
 	stage    stage
-	late     bool // it has timed out, and has not been sent again
-	told     bool // at its timeout it got its own answer
-	implicit bool // a hello that the client did not send
-	blind    bool // an unbind whose sender may not see what was bound
+	late     bool   // it has timed out, and has not been sent again
+	waited   bool   // it has timed out, whether or not it was sent again
+	told     bool   // at its timeout it got its own answer
+	implicit bool   // a hello that the client did not send
+	blind    bool   // an unbind whose sender may not see what was bound
+	number   uint64 // counts the connection's requests, those in its lane too
 	id       frame.Number
 	cost     int
 	due      time.Duration
 	content  uint64 // a hash, to recognise a resend
+	// causalNews is mesh.news as of a publish whose channel was known not to be causal, or else zero.
+	causalNews uint64
 
 	channel string // of a subscribe or an unsubscribe
 	after   frame.Number
@@ -71,7 +75,8 @@ func (q *queue) pop() {
 
 func (e *Edge) enqueue(now time.Duration, c *Conn, r *frame.Request) *pending {
 	p := c.queue.push()
-	p.op, p.id, p.refusal = r.Op, r.ID, r.Refusal
+	c.numbered++
+	p.op, p.number, p.id, p.refusal = r.Op, c.numbered, r.ID, r.Refusal
 	p.cost = requestOverhead + len(r.Channel) + len(r.Name) + len(r.Key) + len(r.Data) + len(r.Partners)*hubwire.MaxAgent
 	if r.Op == frame.ChannelList && r.Refusal == nil {
 		p.cost = listCost

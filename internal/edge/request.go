@@ -35,6 +35,9 @@ func (e *Edge) accept(now time.Duration, c *Conn, r *frame.Request) {
 		e.await(now, c, p)
 		return
 	}
+	if e.mesh != nil && e.speak(now, c, r) {
+		return
+	}
 	if c.phase == fresh && r.Op != frame.Hello && r.Op != frame.Auth && r.Refusal == nil {
 		e.greetImplicitly(now, c)
 	}
@@ -83,6 +86,9 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 	if r.Op == frame.Subscribe {
 		e.channelNamed(p.channel).subscribing++
 	}
+	if e.mesh != nil && r.Op == frame.Publish && e.causalNamed(r.Channel) == nil {
+		p.causalNews = e.mesh.news
+	}
 	p.stage = sent
 	q := translate(r)
 	q.Conn, q.Handle, q.Fence = c.number, c.handle, c.fence
@@ -100,10 +106,14 @@ func (e *Edge) onReply(m *hubwire.Message) error {
 	if c == nil || c.queue.len() == 0 || !repliesTo(m, c.queue.at(0)) {
 		return fmt.Errorf("the group sent a reply to connection %d that no request asked for", m.Conn)
 	}
-	switch p := c.queue.at(0); p.op {
-	case frame.Hello:
+	switch p := c.queue.at(0); {
+	case m.Kind == hubwire.KindReturned:
+		if err := e.onReturned(c, p, m); err != nil {
+			return err
+		}
+	case p.op == frame.Hello:
 		e.onGreeted(c, p, m)
-	case frame.Subscribe:
+	case p.op == frame.Subscribe:
 		e.onSubscribed(c, p, m)
 	default:
 		e.onAnswer(c, p, m)
@@ -134,9 +144,12 @@ func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
 	}
 	if p.op == frame.Bye {
 		c.phase, c.finishing = ended, true
+		e.cutLane(c, p.number, errAfterBye)
 	}
 	switch {
 	case !p.id.Set || !p.answerable():
+	case p.op == frame.Publish && m.Last == 0:
+		e.say(c, func(b []byte) []byte { return frame.AppendCausalPublished(b, p.id.Value) })
 	case p.op == frame.Publish:
 		e.say(c, func(b []byte) []byte { return frame.AppendOffset(b, p.id.Value, m.Last) })
 	case p.blind:

@@ -13,6 +13,7 @@ import (
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
@@ -26,6 +27,8 @@ type rig struct {
 	now   time.Duration
 	away  bool // the group has no majority
 	asked map[hubwire.Op]int
+
+	cluster *cluster // nil for a gateway on its own
 }
 
 func newRig(t *testing.T) *rig { return rigOn(t, memgroup.New(hub.Options{}), 1) }
@@ -37,6 +40,7 @@ func rigOn(t *testing.T, group *memgroup.Group, id service.SenderID) *rig {
 func rigWith(t *testing.T, group *memgroup.Group, id service.SenderID, config Config) *rig {
 	random := rand.NewChaCha8([32]byte{byte(id)})
 	config.Random = func(b []byte) { _, _ = random.Read(b) }
+	config.UnixMillis = func() int64 { return 1_800_000_000_000 }
 	return &rig{Edge: New(config), t: t, group: group, id: id, asked: map[hubwire.Op]int{}}
 }
 
@@ -45,7 +49,7 @@ func (r *rig) toGroup() {
 	r.TakeRequests(&batch)
 	for _, request := range batch.AppendTo(nil) {
 		var q hubwire.Request
-		if err := q.Decode(request); err != nil {
+		if err := q.Decode(request); err != nil && !relay.IsRequest(request) {
 			r.t.Fatal(err)
 		}
 		r.asked[q.Op]++
@@ -76,6 +80,14 @@ func (r *rig) toClients() {
 
 // run goes on until nothing moves.
 func (r *rig) run() {
+	if r.cluster != nil {
+		r.cluster.run()
+	} else {
+		r.runAlone()
+	}
+}
+
+func (r *rig) runAlone() {
 	for first := true; first || r.HasRequests() && !r.away; first = false {
 		if !r.away {
 			r.toGroup()
@@ -111,7 +123,7 @@ func (r *rig) expectEmpty() {
 
 type message struct {
 	Op, Code, Channel, Agent, Session, Sender      string
-	Pattern, Task, Reason, Next                    string
+	Pattern, Task, Reason, Next, Kind              string
 	ID                                             *uint64
 	Offset, First, Last, Incarnation, Pos, Version uint64
 	LastID                                         uint64 `json:"last_id"`

@@ -32,10 +32,10 @@ var errSecondHello = frame.Errorf(frame.BadRequest, "this connection already has
 
 // hello is what a welcome is made from.
 type hello struct {
-	content        uint64
-	batch          bool
-	agent, session []byte
-	lastID         uint64
+	content uint64
+	batch   bool
+	session []byte
+	lastID  uint64
 }
 
 func (e *Edge) greetImplicitly(now time.Duration, c *Conn) {
@@ -89,7 +89,7 @@ func (e *Edge) onGreeted(c *Conn, p *pending, m *hubwire.Message) {
 	switch {
 	case m.Kind == hubwire.KindWelcome:
 		c.phase, c.handle, c.fence, c.resumedAt = inSession, m.Handle, m.Fence, m.LastID
-		c.hello.agent, c.hello.lastID = bytes.Clone(m.Agent), m.LastID
+		c.agent, c.hello.lastID = bytes.Clone(m.Agent), m.LastID
 		e.welcome(c, p)
 	case p.implicit:
 		c.deny(errorIn(m))
@@ -115,7 +115,7 @@ func (e *Edge) welcome(c *Conn, p *pending) {
 	case p.answerable():
 		c.hello, c.batch = nil, h.batch
 		e.say(c, func(b []byte) []byte {
-			return frame.AppendWelcome(b, p.id, h.agent, h.session, h.lastID, e.tokenLife(c))
+			return frame.AppendWelcome(b, p.id, c.agent, h.session, h.lastID, e.tokenLife(c))
 		})
 		e.passNotices(c)
 	}

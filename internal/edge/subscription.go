@@ -43,6 +43,8 @@ type subscription struct {
 	pos    uint64 // for a pattern, the position up to which all is sent
 	state  subscriptionState
 	turn   *list.Element // while inLine or deferred
+	// opening is set, and it is unlisted, until a causal subscribe is answered.
+	opening *opening
 }
 
 func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
@@ -51,7 +53,7 @@ func (e *Edge) onSubscribed(c *Conn, p *pending, m *hubwire.Message) {
 		e.refuse(c, p, errorIn(m))
 	} else {
 		ch.incarnation = m.Incarnation
-		if ch.pattern {
+		if ch.causal = ch.causal || e.causalNamed(ch.name) != nil; ch.pattern {
 			e.patterns.Set(ch.name, ch)
 		} else {
 			e.learn(ch, m.First, m.Last)
@@ -73,14 +75,17 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
 	}
 	s := &subscription{conn: c, channel: ch, next: ch.last + 1, joined: ch.last, pos: m.Last}
 	acked := frame.Number{Value: m.Acked, Set: m.HasAcked && !p.after.Set}
-	switch old := c.subscriptions[p.channel]; {
+	old := c.subscriptions[p.channel]
+	switch {
 	case old != nil && old.channel == ch:
+		e.begin(old, true)
 		s.next, s.joined, s.pos = old.next, old.joined, old.pos // Starting at the end would skip what it has yet to send.
 		e.unsubscribe(old)
 	case old != nil:
 		e.drain(old)
 	}
 	switch {
+	case ch.causal:
 	case p.after.Set && ch.pattern:
 		s.next, s.pos = offTrack, p.after.Value
 	case p.after.Set:
@@ -89,6 +94,8 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
 		s.next = acked.Value + 1
 	}
 	switch {
+	case ch.causal:
+		e.openCausal(p, s, old != nil && old.channel == ch)
 	case p.id.Set && ch.pattern:
 		e.say(c, func(b []byte) []byte { return frame.AppendPatternSubscribed(b, p.id.Value, m.Last, ch.incarnation) })
 	case p.id.Set:
@@ -101,8 +108,9 @@ func (e *Edge) subscribe(c *Conn, p *pending, ch *channel, m *hubwire.Message) {
 	}
 	c.subscriptions[p.channel] = s
 	c.account.subscriptions++
-	e.subscriptions++
-	e.makeReady(s)
+	if e.subscriptions++; !ch.causal {
+		e.makeReady(s)
+	}
 }
 
 func (e *Edge) subscriptionsRefusal(c *Conn, channel string) *frame.Error {
@@ -121,6 +129,13 @@ func (e *Edge) subscriptionsRefusal(c *Conn, channel string) *frame.Error {
 // drain ends a subscription after the events that are at hand, so that a client
 // which keeps up has all that was published before it left.
 func (e *Edge) drain(s *subscription) {
+	if s.channel.causal {
+		e.begin(s, false)
+		if e.feedCausal(s.conn); s.conn.subscriptions[string(s.channel.name)] == s {
+			e.end(s)
+		}
+		return
+	}
 	e.unlist(s)
 	for s.next <= s.channel.last && s.conn.takesEvents() {
 		if !e.sendNext(s) {
@@ -141,6 +156,7 @@ func (e *Edge) end(s *subscription) {
 func (e *Edge) unsubscribe(s *subscription) {
 	e.unlist(s)
 	ch := s.channel
+	s.opening = nil
 	delete(s.conn.subscriptions, string(ch.name))
 	s.conn.account.subscriptions--
 	e.subscriptions--

@@ -20,6 +20,9 @@ var (
 func (e *Edge) Tick(now time.Duration) {
 	e.Expire(now)
 	e.sweepAccounts()
+	if e.mesh != nil {
+		e.serveSpeakers()
+	}
 	e.timed = slices.DeleteFunc(e.timed, func(c *Conn) bool {
 		if !c.closed && c.due <= now {
 			e.timeOut(now, c)
@@ -76,7 +79,7 @@ func (e *Edge) await(now time.Duration, c *Conn, p *pending) {
 }
 
 func (c *Conn) stopAwaiting(p *pending) {
-	p.late = true
+	p.late, p.waited = true, true
 	c.awaited--
 	c.awaitedBytes -= p.cost
 }

@@ -47,7 +47,7 @@ func (p *Parser) kind() hubwire.ChannelKind {
 	name := p.text(fieldKind)
 	kind := slices.Index(hubwire.KindNames[:], string(name))
 	if kind < 0 {
-		p.refuse(BadRequest, `this server does not support the kind %.*q; use "persistent", "reliable" or "transient"`, maxQuoted, name)
+		p.refuse(BadRequest, `this server does not support the kind %.*q; use "persistent", "reliable", "transient" or "causal"`, maxQuoted, name)
 		return hubwire.Persistent
 	}
 	return hubwire.ChannelKind(kind)

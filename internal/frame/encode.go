@@ -10,7 +10,7 @@ import (
 type Event struct {
 	Channel, Sender []byte
 	Pattern, Key    []byte // empty for none
-	Offset, Pos     uint64
+	Offset, Pos     uint64 // A causal event has no offset, and shows neither.
 	UnixMillis      int64
 	Data            []byte // a JSON value, unless Binary
 	Binary          bool
@@ -55,6 +55,16 @@ func AppendSubscribed(b []byte, id, offset, incarnation uint64, after Number) []
 	return append(b, '}')
 }
 
+// AppendCausalPublished appends the answer to a publish on a causal channel.
+func AppendCausalPublished(b []byte, id uint64) []byte {
+	return append(openOK(b, id), `,"kind":"causal"}`...)
+}
+
+// AppendCausalSubscribed appends the answer to subscribe with a causal channel.
+func AppendCausalSubscribed(b []byte, id, incarnation uint64) []byte {
+	return append(appendNumber(openOK(b, id), `,"kind":"causal","incarnation":`, incarnation), '}')
+}
+
 // AppendPatternSubscribed appends the answer to subscribe with a pattern.
 func AppendPatternSubscribed(b []byte, id, pos, incarnation uint64) []byte {
 	return append(appendNumber(appendNumber(openOK(b, id), `,"pos":`, pos), `,"incarnation":`, incarnation), '}')
@@ -81,6 +91,11 @@ func AppendGap(b, channel []byte, first, last uint64) []byte {
 	return append(appendNumber(appendNumber(b, `,"first":`, first), `,"last":`, last), '}')
 }
 
+// AppendCausalGap appends the notice that events of a causal channel may be missing here.
+func AppendCausalGap(b, channel []byte) []byte {
+	return append(appendString(append(b, `{"op":"gap","channel":`...), channel), '}')
+}
+
 // AppendPatternGap is AppendGap for a pattern's subscriber, who then stands at pos. The channel may be unknown.
 func AppendPatternGap(b, pattern, channel []byte, first, last, pos uint64) []byte {
 	b = appendString(append(b, `{"op":"gap","pattern":`...), pattern)
@@ -98,8 +113,9 @@ func AppendEvent(b []byte, e *Event) []byte {
 		b = appendString(append(b, `,"pattern":`...), e.Pattern)
 	}
 	b = appendString(append(b, `,"channel":`...), e.Channel)
-	b = appendNumber(b, `,"offset":`, e.Offset)
-	b = appendNumber(b, `,"pos":`, e.Pos)
+	if e.Offset != 0 {
+		b = appendNumber(appendNumber(b, `,"offset":`, e.Offset), `,"pos":`, e.Pos)
+	}
 	b = appendString(append(b, `,"sender":`...), e.Sender)
 	if len(e.Key) > 0 {
 		b = appendString(append(b, `,"key":`...), e.Key)

@@ -60,6 +60,8 @@ func (h *Hub) executeOnChannel(s *session, q *hubwire.Request) outcome {
 	}
 	c := h.channels[string(q.Channel)]
 	switch {
+	case q.Op == hubwire.OpPublish && c.isCausal():
+		return h.publishCausal(s.gateway, c, q)
 	case q.Op == hubwire.OpPublish:
 		return h.publish(s, c, q)
 	case q.Op == hubwire.OpChannelCreate:
@@ -73,6 +75,9 @@ func (h *Hub) executeOnChannel(s *session, q *hubwire.Request) outcome {
 	case q.Op == hubwire.OpAck:
 		return outcome{result: h.ack(s, c, q)}
 	case q.Op == hubwire.OpChannelDelete:
+		if c.isCausal() { // Before the answer, which lets the client's next publish go.
+			h.tellMesh(&hubwire.Message{Kind: hubwire.KindCausal, Channel: c.name})
+		}
 		return outcome{result: h.ok(q, nil), deleted: c}
 	default:
 		return outcome{result: h.info(c, q)}
@@ -83,11 +88,11 @@ func (h *Hub) create(s *session, c *channel, q *hubwire.Request) result {
 	settings := h.orDefault(q.Settings)
 	switch {
 	case int(settings.Kind) >= len(hubwire.KindNames):
-		return h.refusal(q, hubwire.BadRequest, "kind must be persistent, reliable or transient")
+		return h.refusal(q, hubwire.BadRequest, "kind must be persistent, reliable, transient or causal")
 	case max(settings.MaxEvents, settings.MaxBytes, settings.MaxAge) > hubwire.MaxNumber:
 		return h.refusal(q, hubwire.BadRequest, "max_events, max_bytes and max_age_ms must be from 0 to %d", uint64(hubwire.MaxNumber))
-	case settings.Kind == hubwire.Transient && settings != hubwire.Settings{Kind: hubwire.Transient}:
-		return h.refusal(q, hubwire.BadRequest, "a transient channel keeps no events; leave out max_events, max_bytes and max_age_ms")
+	case !settings.Kind.Keeps() && settings != hubwire.Settings{Kind: settings.Kind}:
+		return h.refusal(q, hubwire.BadRequest, "a %s channel keeps no events; leave out max_events, max_bytes and max_age_ms", hubwire.KindNames[settings.Kind])
 	case c.exists() && c.settings != settings:
 		return h.refusal(q, hubwire.Conflict,
 			"the channel exists as %s, with max_events %d, max_bytes %d and max_age_ms %d; repeat those, or delete it first",
@@ -98,11 +103,14 @@ func (h *Hub) create(s *session, c *channel, q *hubwire.Request) result {
 	if refusal := h.checkRoom(s, c, q.Channel, q); refusal != nil {
 		return refusal
 	}
+	if settings.Kind == hubwire.Causal {
+		return h.createCausal(s, c, q)
+	}
 	return h.info(h.makeChannel(c, q.Channel, settings, s.agent), q)
 }
 
 func (h *Hub) orDefault(settings hubwire.Settings) hubwire.Settings {
-	if settings.Kind != hubwire.Transient && settings == (hubwire.Settings{Kind: settings.Kind}) {
+	if settings.Kind.Keeps() && settings == (hubwire.Settings{Kind: settings.Kind}) {
 		settings.MaxBytes = h.opts.ChannelBytes
 	}
 	return settings

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/hubwire"
@@ -13,6 +14,11 @@ import (
 // gateway is a sender that holds sessions or reads channels. It lasts as long as its lease.
 type gateway struct {
 	id service.SenderID
+	// name and addr are what it introduced itself with. Until then addr is invalid.
+	name []byte
+	addr netip.AddrPort
+	// admittedAt is the version of the mesh that took it in, or zero.
+	admittedAt uint64
 	// behindAt is the position at which something was first held back, or zero. From
 	// then on all that can be reread is, until Missed is sent.
 	behindAt uint64
@@ -31,6 +37,12 @@ func (h *Hub) gateway(id service.SenderID) *gateway {
 	return g
 }
 
+func (h *Hub) introduce(g *gateway, q *hubwire.Request) {
+	if !g.addr.IsValid() {
+		g.name, g.addr = bytes.Clone(q.Name), q.Addr
+	}
+}
+
 func byID(a, b *gateway) int { return cmp.Compare(a.id, b.id) }
 
 func (g *gateway) sortedSessions() []*session {
@@ -38,6 +50,7 @@ func (g *gateway) sortedSessions() []*session {
 }
 
 func (h *Hub) forgetGateway(g *gateway) {
+	h.dropPeer(g)
 	for _, c := range slices.SortedFunc(maps.Keys(g.interests), func(a, b *channel) int { return bytes.Compare(a.name, b.name) }) {
 		h.dropInterest(g, c)
 	}

@@ -67,6 +67,8 @@ func (h *Hub) Apply(req service.Request, out service.Output) error {
 		return nil
 	}
 	switch q.Op {
+	case hubwire.OpIntroduce:
+		h.introduce(h.gateway(req.Sender), &q)
 	case hubwire.OpHello:
 		h.hello(req.Sender, &q)
 	case hubwire.OpDisconnect:

@@ -73,6 +73,11 @@ func (h *Hub) subscribe(s *session, q *hubwire.Request) result {
 	if _, has := g.interests[c]; !has && h.interests >= h.opts.Interests {
 		return h.refusal(q, hubwire.LimitExceeded, "the gateways follow their limit of %d channels; unsubscribe from some", h.opts.Interests)
 	}
+	if c.isCausal() {
+		if refusal := h.admit(q, g); refusal != nil {
+			return refusal
+		}
+	}
 	if c == nil {
 		c = h.addChannel(q.Channel)
 	}

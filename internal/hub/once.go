@@ -24,11 +24,13 @@ type outcome struct {
 	ended              *agent
 	// deferred stands in for the result.
 	deferred *call
+	// returned does too: the event is for the gateway to publish.
+	returned bool
 }
 
 // applyOnce runs a request unless its id has been seen.
 func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
-	if q.HasID && q.ID < s.nextID {
+	if q.HasID && q.ID < s.nextID && !h.isCausalResend(s, q) {
 		h.repeat(s, q)
 		return
 	}
@@ -41,6 +43,10 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 		h.await(s, q, done.deferred)
 		return
 	}
+	if done.returned {
+		h.giveBack(q)
+		return
+	}
 	if h.answer(q, done.result); bulky(q.Op) {
 		h.charge(s.gateway, len(done.result))
 	}
@@ -48,6 +54,12 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 		h.remember(s, q, done)
 	}
 	h.followUp(done)
+}
+
+// isCausalResend reports that an old id may be that of a causal publish, which the group does not remember.
+func (h *Hub) isCausalResend(s *session, q *hubwire.Request) bool {
+	_, remembered := s.findAnswer(q.ID)
+	return q.Op == hubwire.OpPublish && !remembered && s.calls[q.ID] == nil && h.channels[string(q.Channel)].isCausal()
 }
 
 func (h *Hub) followUp(done outcome) {
@@ -86,7 +98,7 @@ func (h *Hub) remember(s *session, q *hubwire.Request, done outcome) {
 	} else {
 		answer.result = string(done.result)
 	}
-	s.nextID = q.ID + 1
+	s.nextID = max(s.nextID, q.ID+1)
 	h.keepAnswer(s, answer)
 }
 

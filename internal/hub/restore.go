@@ -71,6 +71,7 @@ func (h *Hub) readContent(content []byte) error {
 	}
 	h.readNames(&r)
 	h.readTasks(&r)
+	h.readPeers(&r)
 	return r.Finish()
 }
 

@@ -77,7 +77,7 @@ func (r *rig) request(from service.SenderID, q hubwire.Request) hubwire.Message 
 	r.moment.Pos++
 	r.replies = nil
 	r.must(r.Apply(service.Request{Moment: r.moment, Sender: from, Data: q.Append(nil)}, r))
-	if q.Op == hubwire.OpDisconnect || q.Op == hubwire.OpDropInterest {
+	if q.Op == hubwire.OpDisconnect || q.Op == hubwire.OpDropInterest || q.Op == hubwire.OpIntroduce {
 		equal(r.t, len(r.replies), 0)
 		return hubwire.Message{}
 	}

@@ -146,7 +146,7 @@ func TestBadRequestsAreRefused(t *testing.T) {
 		c.publish(0, "", "a"),
 		c.send(hubwire.OpSubscribe, "a b"),
 		c.send(100, ""),
-		c.create("news", hubwire.Settings{Kind: 3}),
+		c.create("news", hubwire.Settings{Kind: hubwire.Causal + 1}),
 		c.create("news", hubwire.Settings{MaxAge: 1 << 63}),
 		r.page("a b", 0),
 	} {

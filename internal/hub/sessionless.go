@@ -46,7 +46,11 @@ func (h *Hub) applySessionless(g *gateway, q *hubwire.Request) {
 	case len(q.IdempotencyKey) > hubwire.MaxKey:
 		h.answer(q, h.refusal(q, hubwire.BadRequest, "the idempotency key has %d bytes; shorten it to %d or fewer", len(q.IdempotencyKey), hubwire.MaxKey))
 	case q.Op == hubwire.OpPublish:
-		done := h.publishOnce(&session{agent: q.Agent}, q)
+		done := h.publishOnce(&session{agent: q.Agent, gateway: g}, q)
+		if done.returned {
+			h.giveBack(q)
+			return
+		}
 		h.answer(q, done.result)
 		h.followUp(done)
 	default:
@@ -74,8 +78,8 @@ func (h *Hub) publishOnce(s *session, q *hubwire.Request) outcome {
 		return outcome{result: refusal}
 	}
 	done := h.executeOnChannel(s, q)
-	if done.published != nil {
-		h.addReceipt(id, q.Agent, receipt{content: content, offset: done.published.log.Last(), expires: h.now.Elapsed + receiptLife})
+	if done.published != nil || done.returned {
+		h.addReceipt(id, q.Agent, receipt{content: content, offset: h.channels[string(q.Channel)].log.Last(), expires: h.now.Elapsed + receiptLife})
 	}
 	return done
 }

@@ -64,7 +64,7 @@ func (h *Hub) appendContent(b []byte) []byte {
 	for i := range h.graveyards {
 		b = h.graveyards[i].append(b)
 	}
-	return h.appendTasks(h.appendNames(b))
+	return h.appendPeers(h.appendTasks(h.appendNames(b)))
 }
 
 func appendCall(b []byte, k *call) []byte {

@@ -11,6 +11,7 @@ type state struct {
 	clock        clock
 	incarnations incarnations
 	gateways     map[service.SenderID]*gateway
+	mesh         mesh
 
 	sessions     map[uint64]*session // by handle
 	sessionsByID map[string]*session

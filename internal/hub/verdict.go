@@ -64,6 +64,9 @@ func (h *Hub) checkPublication(p hubwire.Publication) error {
 	if err := hubwire.CheckWritable(name); err != nil {
 		return err
 	}
+	if h.channels[p.Channel].isCausal() {
+		return fmt.Errorf("the channel %s is causal, and takes events from clients only; publish to one of another kind", name)
+	}
 	if err := h.checkSize(h.channels[p.Channel], name, len(orNull(p.Data))); err != nil {
 		return err
 	}

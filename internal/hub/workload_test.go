@@ -83,6 +83,8 @@ func (w *workload) next() (input, *client) {
 			Op: hubwire.OpHello, Conn: w.id, Session: []byte{byte(who)}, Agent: []byte{'a' + byte(who%3)},
 			Resume: rng.IntN(2) == 0, HasTTL: true, TTL: 20 * w.upTo(2), Attempt: w.upTo(3),
 		}
+	case roll < 10:
+		q = hubwire.Request{Op: hubwire.OpIntroduce, Name: w.pick("g", "h"), Addr: addrOf(in.Sender)}
 	case roll < 28:
 		w.notice(&in.Notice)
 		return in, c
@@ -112,10 +114,10 @@ func (w *workload) request(c *client) hubwire.Request {
 		Channel: w.pick("c0", "c0", "c0", "c1", "c1", "c2", "c3", "c4", "c5", "$agent.b"), Name: w.pick("x", "x", "y", "z", "busy"),
 		Data: make([]byte, 50*w.upTo(3)), Key: w.pick("", "", "k", "l"), TTL: 30 * w.upTo(2), After: w.upTo(1) * w.upTo(20),
 		Expected: w.upTo(1), HasExpected: w.upTo(9) == 0, Ephemeral: w.upTo(1) == 0, Limit: w.upTo(2),
-		Settings: hubwire.Settings{Kind: hubwire.ChannelKind(w.upTo(2))},
+		Settings: hubwire.Settings{Kind: hubwire.ChannelKind(w.upTo(6) / 2)},
 		Plan:     hubwire.Plan{Until: w.upTo(2), Deadline: 200 * w.upTo(2), Lease: 100 * w.upTo(2), Parent: w.pick("", "", "x", "y")},
 	}
-	if q.Settings.Kind != hubwire.Transient {
+	if q.Settings.Kind.Keeps() {
 		q.Settings.MaxEvents, q.Settings.MaxAge = w.upTo(19), 100*w.upTo(2)
 	}
 	for range w.upTo(2) {

@@ -37,6 +37,8 @@ func (q *Request) appendContent(b []byte) []byte {
 		return wire.AppendUint(wire.AppendBytes(wire.AppendBytes(b, q.Name), q.Cursor), q.Limit)
 	case OpTaskAck:
 		return wire.AppendUint(b, q.After)
+	case OpIntroduce:
+		return AppendAddr(wire.AppendBytes(b, q.Name), q.Addr)
 	default:
 		return b
 	}
@@ -73,6 +75,9 @@ func (q *Request) readContent(r *wire.Reader) {
 		q.Name, q.Cursor, q.Limit = r.Bytes(), r.Bytes(), r.Uint()
 	case OpTaskAck:
 		q.After = r.Uint()
+	case OpIntroduce:
+		q.Name, q.Addr = r.Bytes(), ReadAddr(r)
+		r.Require(len(q.Name) <= MaxName)
 	case OpDisconnect, OpBye, OpPing:
 	default:
 		r.Require(false)

@@ -3,10 +3,10 @@
 //
 // A gateway sends each [Request] as one request of its stream, and gets each
 // [Message] as one output. The service handles requests in order. It replies
-// exactly once to each, with or without a client's id, except to Disconnect and
-// DropInterest, which get no reply. So the replies for one connection come in the
-// order of its requests, and a queue is enough to match them. A call's reply
-// may be Deferred, which leaves its answer to a later Outcome.
+// exactly once to each, with or without a client's id, except to Introduce,
+// Disconnect and DropInterest, which get no reply. So the replies for one connection
+// come in the order of its requests, and a queue is enough to match them. A call's
+// reply may be Deferred, which leaves its answer to a later Outcome.
 //
 // # Sessions
 //

@@ -2,6 +2,7 @@ package hubwire
 
 import (
 	"flag"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
@@ -14,13 +15,14 @@ var (
 	news     = []byte("news")
 	alice    = []byte("alice")
 	settings = Settings{MaxEvents: 10, MaxBytes: 1 << 32, MaxAge: 60_000}
+	peers    = []Peer{{2, netip.MustParseAddrPort("192.0.2.1:7000")}, {5, netip.MustParseAddrPort("[2001:db8::1]:7001")}}
 	events   = []Event{
 		{Offset: 4, Pos: 17, Time: 1797847200123, Sender: alice, Data: []byte(`"hi"`)},
 		{Offset: 5, Pos: 300, Time: 1797847200124, Sender: alice, Key: []byte("k"), Binary: true, Data: []byte{0, 255}},
 	}
 )
 
-// These are the lines of testdata/requests.v1 and testdata/messages.v1.
+// These are the lines of the files in testdata.
 var (
 	requests = []Request{
 		{Op: OpHello, Conn: 1, Session: []byte("k3"), Resume: true, Agent: alice, TTL: 500, HasTTL: true, Attempt: 2},
@@ -50,6 +52,7 @@ var (
 		{Op: OpTaskRenew, Name: news},
 		{Op: OpTaskInfo, Name: news, Cursor: alice, Limit: 4},
 		{Op: OpTaskAck, After: 4},
+		{Op: OpIntroduce, Name: news, Addr: peers[0].Addr},
 	}
 	messages = []Message{
 		{Kind: KindWelcome, Conn: 1, Handle: 2, Fence: 3, Agent: alice, LastID: 4},
@@ -70,7 +73,12 @@ var (
 		{Kind: KindRemoved, Channel: news, Event: Event{Offset: 4, Pos: 17}, Expired: true},
 		{Kind: KindMatches, Channel: []byte(">"), Through: 20, Complete: true, Matches: events[0].Append(MatchList(nil).AppendGap(news, 1, 3, 9).BeginEvent(news))},
 		{Kind: KindTerminated, Conns: []uint64{1, 2}, Fields: Fields(`,"task":"t"`)},
+		{Kind: KindAdmitted, Version: 5, Peers: peers},
+		{Kind: KindPeerChange, Version: 6, Peers: peers[:1]},
+		{Kind: KindCausal, Channel: news, Incarnation: 7},
+		{Kind: KindReturned, Conn: 1, ID: 5, HasID: true, Channel: news, Event: Event{Binary: true, Data: alice}},
 	}
+	causalEvents = []CausalEvent{{Channel: news, Incarnation: 7, Event: Event{Time: 1797847200123, Sender: alice, Data: []byte(`"hi"`)}}}
 )
 
 var rewrite = flag.Bool("rewrite", false, "write testdata anew; only while version 1 is unreleased")
@@ -108,6 +116,7 @@ func checkFixture[T any, P codec[T]](t *testing.T, name string, values []T) {
 
 func TestVersion1(t *testing.T) {
 	checkFixture(t, "requests.v1", requests)
+	checkFixture(t, "causal.v1", causalEvents)
 	checkFixture(t, "messages.v1", messages)
 }
 
@@ -171,3 +180,5 @@ func fuzzCodec[T any, P codec[T]](f *testing.F, name string) {
 
 func FuzzRequest(f *testing.F) { fuzzCodec[Request](f, "requests.v1") }
 func FuzzMessage(f *testing.F) { fuzzCodec[Message](f, "messages.v1") }
+
+func FuzzCausalEvent(f *testing.F) { fuzzCodec[CausalEvent](f, "causal.v1") }

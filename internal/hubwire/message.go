@@ -44,6 +44,17 @@ const (
 	KindMatches
 	// KindTerminated (Conns, Fields) tells those connections that a task has ended for them.
 	KindTerminated
+	// KindAdmitted (Version, Peers) lets the gateway take part in causal channels, with that
+	// version as its id. Peers lists all who do. It comes before the reply that called for it.
+	KindAdmitted
+	// KindPeerChange (Version, Peers) has the one gateway that came or left at that version.
+	KindPeerChange
+	// KindCausal (Channel, Incarnation) tells an admitted gateway of a causal channel, or
+	// with no incarnation of its end. Each that exists follows Admitted.
+	KindCausal
+	// KindReturned (Conn, ID, HasID, Channel, Event.Binary, Event.Data) is the reply to a publish
+	// whose channel is causal. The gateway has been admitted, and publishes the event itself.
+	KindReturned
 )
 
 // Message is one output for a gateway. Fields that its Kind does not carry are not sent.
@@ -81,6 +92,9 @@ type Message struct {
 	Fields Fields
 
 	Conns []uint64
+
+	Version uint64
+	Peers   []Peer
 
 	Held, Complete, Expired bool
 	Through                 uint64

@@ -26,7 +26,7 @@ func (m *Message) Decode(b []byte) error {
 		m.Event.read(&r)
 	case KindTrimmed:
 		m.Channel, m.First = r.Bytes(), r.Uint()
-	case KindDeleted:
+	case KindDeleted, KindCausal:
 		m.Channel, m.Incarnation = r.Bytes(), r.Uint()
 	case KindEnded:
 		m.Conn = r.Uint()
@@ -48,6 +48,15 @@ func (m *Message) Decode(b []byte) error {
 			m.Conns = append(m.Conns, r.Uint())
 		}
 		m.Fields = r.Rest()
+	case KindAdmitted, KindPeerChange:
+		m.Version = r.Uint()
+		for range r.Count(len(b)) {
+			m.Peers = append(m.Peers, readPeer(&r))
+		}
+		r.Require(m.Kind == KindAdmitted || len(m.Peers) == 1)
+	case KindReturned:
+		m.readAddress(&r)
+		m.Channel, m.Event.Binary, m.Event.Data = r.Bytes(), r.Bool(), r.Rest()
 	case KindMissed:
 	default:
 		r.Require(false)

@@ -18,7 +18,7 @@ func (m *Message) Append(b []byte) []byte {
 		return m.Event.Append(wire.AppendBytes(b, m.Channel))
 	case KindTrimmed:
 		return wire.AppendUint(wire.AppendBytes(b, m.Channel), m.First)
-	case KindDeleted:
+	case KindDeleted, KindCausal:
 		return wire.AppendUint(wire.AppendBytes(b, m.Channel), m.Incarnation)
 	case KindEnded:
 		return m.appendCode(wire.AppendUint(b, m.Conn))
@@ -37,6 +37,10 @@ func (m *Message) Append(b []byte) []byte {
 			b = wire.AppendUint(b, conn)
 		}
 		return append(b, m.Fields...)
+	case KindAdmitted, KindPeerChange:
+		return wire.AppendList(wire.AppendUint(b, m.Version), m.Peers, Peer.appendTo)
+	case KindReturned:
+		return append(wire.AppendBool(wire.AppendBytes(m.appendAddress(b), m.Channel), m.Event.Binary), m.Event.Data...)
 	default:
 		return b
 	}

@@ -26,7 +26,8 @@ const (
 	OpPing
 	// OpPublish (in session, Channel, Data, Binary, Expected, TTL, Key) appends an event, making the
 	// channel if need be. The answer's Last is the event's offset, and the answer
-	// comes before the Event.
+	// comes before the Event. For a causal channel the reply is Returned, or for an
+	// IdempotencyKey that has been seen, an answer whose Last is zero.
 	OpPublish
 	// OpSubscribe (in session, Channel, After, Incarnation) registers the gateway's
 	// interest, once however often it is sent. The answer has Incarnation, First and
@@ -70,10 +71,15 @@ const (
 	// OpEndAgent (in session, Name) ends an agent's sessions. The answer comes before each Ended.
 	// The gateway decides who may ask.
 	OpEndAgent
+	// OpIntroduce (Name, Addr) is a gateway's first request, and has no reply. Other gateways
+	// reach it at Addr. Name stays the same when it restarts.
+	OpIntroduce
 )
 
 // inSession reports whether the operation carries a Handle and a Fence.
-func (op Op) inSession() bool { return op != OpHello && op != OpDropInterest && op != OpRead }
+func (op Op) inSession() bool {
+	return op != OpHello && op != OpDropInterest && op != OpRead && op != OpIntroduce
+}
 
 func (op Op) hasData() bool {
 	switch op {

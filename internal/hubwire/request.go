@@ -1,6 +1,8 @@
 package hubwire
 
 import (
+	"net/netip"
+
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/groupserver/groupserver/internal/wire"
@@ -40,8 +42,9 @@ type Request struct {
 	Attempt uint64
 
 	Channel []byte
-	// Name is that of a service, a binding, a task or an agent to end.
+	// Name is that of a service, a binding, a task, an agent to end or a gateway.
 	Name []byte
+	Addr netip.AddrPort
 	// Data is JSON text, or any bytes if Binary. The service does not look inside.
 	Data   []byte
 	Binary bool

@@ -13,10 +13,15 @@ const (
 	Reliable
 	// Transient channels keep none.
 	Transient
+	// Causal channels' events pass between gateways, and never through the group.
+	Causal
 )
 
+// Keeps reports whether a channel of this kind stores its events.
+func (k ChannelKind) Keeps() bool { return k != Transient && k != Causal }
+
 // KindNames has each kind as clients see it.
-var KindNames = [...]string{Persistent: "persistent", Reliable: "reliable", Transient: "transient"}
+var KindNames = [...]string{Persistent: "persistent", Reliable: "reliable", Transient: "transient", Causal: "causal"}
 
 // Settings are a channel's kind and limits. The oldest events go as soon as any
 // limit is exceeded. A zero limit is no limit, but a channel created with none at

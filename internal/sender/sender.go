@@ -62,6 +62,9 @@ func (s *Sender) SendTagged(tag uint64, body []byte) { s.requests.AppendFrame(ta
 // Full reports that no more should be sent for now.
 func (s *Sender) Full() bool { return s.requests.Len() >= maxUnconfirmed }
 
+// Identity is zero until the sender has registered.
+func (s *Sender) Identity() (wire.GroupID, wire.SenderID) { return s.group, s.id }
+
 // Expired reports that the group has ended this identity for good (rule 23).
 func (s *Sender) Expired() bool { return s.expired }
 

@@ -71,6 +71,9 @@ var constructors = [...]func() Message{
 	kindProbe:     func() Message { return new(Probe) },
 }
 
+// IsDatagram tells the group's own datagrams from those of gateways, which share a sender's socket.
+func IsDatagram(b []byte) bool { return len(b) >= len(magic) && string(b[:len(magic)]) == magic }
+
 // Encode writes a datagram over buf, and returns it.
 func Encode(buf []byte, h Header, m Message) []byte {
 	b := append(append(buf[:0], magic...), formatVersion, byte(m.kind()))
