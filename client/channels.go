@@ -17,6 +17,9 @@ const (
 	Reliable Kind = "reliable"
 	// Transient keeps none. A reader that is away or too slow gets a gap.
 	Transient Kind = "transient"
+	// Causal keeps none either, and has no offsets. Its events pass between gateways, also
+	// without a majority, and each comes after all that its sender had seen. They are not voted.
+	Causal Kind = "causal"
 )
 
 // ChannelSettings are fixed when a channel is made.

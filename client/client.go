@@ -29,7 +29,9 @@ type Client struct {
 	queue          queue
 	feeds          map[string]*Subscription // by channel or pattern
 	terminations   terminations
-	leaving        bool // Close or Export has begun
+	usesCausal     bool     // so it stays on a gateway that has no majority
+	outage         *request // a ping that shows when the majority is back; nil while it is there
+	leaving        bool     // Close or Export has begun
 	bye            *request
 }
 

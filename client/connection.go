@@ -119,6 +119,11 @@ func (c *Client) serve(ctx context.Context, conn *connection) error {
 			cancel(err)
 		}
 	})
+	helpers.Go(func() {
+		if err := c.scout(ctx); err != nil {
+			cancel(err)
+		}
+	})
 	objects, err := conn.early, error(nil)
 	for err == nil {
 		c.update(func() {

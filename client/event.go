@@ -8,7 +8,7 @@ import (
 // Event is a published message.
 type Event struct {
 	Channel string
-	// Offset counts 1, 2, 3… in the channel, and Pos rises across the whole group.
+	// Offset counts 1, 2, 3… in the channel, and Pos rises across the whole group. Both are zero in a causal channel.
 	Offset, Pos uint64
 	Sender      string
 	Time        time.Time
@@ -39,12 +39,16 @@ type GapError struct {
 	// Channel is empty if a pattern may have missed events of channels deleted too long ago to name.
 	Channel string
 	// First and Last are the offsets of the missing events. For a pattern, some may lie before its start.
+	// Both are zero for a causal channel, of which any number of events may be missing, or none.
 	First, Last uint64
 }
 
 func (g *GapError) Error() string {
 	if g.Channel == "" {
 		return "events of deleted channels may be missing"
+	}
+	if g.Last == 0 {
+		return fmt.Sprintf("events of %s may be missing", g.Channel)
 	}
 	return fmt.Sprintf("the events %d to %d of %s are no longer kept", g.First, g.Last, g.Channel)
 }

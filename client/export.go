@@ -36,7 +36,7 @@ func (c *Client) Export(ctx context.Context) ([]byte, error) {
 	return exported, nil
 }
 
-func isCallers(r *request) bool { return r.feed == nil && !r.hasToken }
+func isCallers(r *request) bool { return r.feed == nil && !r.hasToken && !r.isProbe }
 
 func (c *Client) snapshot() *state {
 	s := &state{session: c.session, attempt: c.attempt, lastID: c.queue.lastID, terminated: c.terminations.read}

@@ -137,6 +137,10 @@ func (s *Subscription) onDelivery(in *inbound) {
 	switch {
 	case s.pattern && in.Op == "gap": // It may have the position of the frame before it.
 		d.gap, d.cursor = &GapError{Channel: in.Channel, First: in.First, Last: in.Last}, max(d.cursor, s.received)
+	case d.cursor == 0 && in.Op == "gap":
+		s.client.usesCausal, d.gap = true, &GapError{Channel: in.Channel}
+	case d.cursor == 0:
+		s.client.usesCausal, d.event = true, in.event()
 	case d.cursor <= s.received:
 		s.client.log.Error("the gateway repeated an event, which was dropped", "channel", s.channel, "at", d.cursor)
 		return

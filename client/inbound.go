@@ -21,6 +21,7 @@ type inbound struct {
 	TokenTTL *millis `json:"token_ttl_ms"`
 
 	Channel     string    `json:"channel"`
+	Kind        Kind      `json:"kind"`
 	Pattern     string    `json:"pattern"`
 	Incarnation uint64    `json:"incarnation"`
 	Offset      uint64    `json:"offset"`
@@ -37,6 +38,9 @@ type inbound struct {
 }
 
 func (in *inbound) asError() *Error { return &Error{Code: in.Code, Message: in.Message} }
+
+// isCausal reports whether it answers a causal publish or subscribe. What describes a channel names it too.
+func (in *inbound) isCausal() bool { return in.Kind == Causal && in.Channel == "" }
 
 // decode reads the fields that only some answers have.
 func (in *inbound) decode(into any) error {

@@ -44,6 +44,7 @@ type timing struct {
 	hello, silence time.Duration
 	ping           time.Duration
 	bye            time.Duration // After this, Close leaves the session to expire.
+	recovery       time.Duration // A gateway that has no majority this long after another has one is left.
 	token          time.Duration // for one call of TokenFunc
 	tokenGrace     time.Duration // Once TokenFunc's tokens have been refused for this long, the client stops.
 	// The wait before a round of the URLs is random, up to a limit that doubles from
@@ -55,6 +56,6 @@ type timing struct {
 
 var defaultTiming = timing{
 	dial: 5 * time.Second, hello: 12 * time.Second, silence: 15 * time.Second, ping: 5 * time.Second,
-	bye: 3 * time.Second, minBackoff: 200 * time.Millisecond, maxBackoff: 3 * time.Second,
+	bye: 3 * time.Second, recovery: 2 * time.Second, minBackoff: 200 * time.Millisecond, maxBackoff: 3 * time.Second,
 	token: 12 * time.Second, tokenGrace: 3 * time.Second, after: time.After,
 }

@@ -19,9 +19,9 @@ type Message struct {
 	IfOffset *uint64
 }
 
-// Receipt says that a majority of the group has the event.
+// Receipt says that a majority of the group has the event, or for a causal channel that the gateway has.
 type Receipt struct {
-	// Offset counts 1, 2, 3… in each channel.
+	// Offset counts 1, 2, 3… in each channel. It is zero in a causal one.
 	Offset uint64
 }
 

@@ -14,6 +14,7 @@ type request struct {
 	sends     int           // on how many connections it has gone out
 	feed      *Subscription // set on a subscribe or unsubscribe
 	hasToken  bool          // it is an auth, which is for one connection and for no exported state
+	isProbe   bool          // it is Client.outage
 	inherited bool          // it came with an exported state, so nobody waits for it
 
 	done   chan struct{}
@@ -49,13 +50,19 @@ type queue struct {
 	bytes    int
 	sent     int    // how many of the requests this connection has been given
 	taskAck  uint64 // the position of a task.ack to send, which takes no id and no room
+	// timedOut is the ids to send again on this connection.
+	timedOut []uint64
+	// unremembered is at most how many ids above the oldest were causal, and so take none of the group's memory.
+	unremembered uint64
 }
 
 func (q *queue) hasRoom() bool {
-	return q.lastID-q.answered() < requestWindow && q.bytes < maxQueuedBytes
+	return q.lastID-q.answered()-q.unremembered < requestWindow && q.bytes < maxQueuedBytes
 }
 
-func (q *queue) hasUnsent() bool { return q.sent < len(q.requests) || q.taskAck != 0 }
+func (q *queue) hasUnsent() bool {
+	return q.sent < len(q.requests) || q.taskAck != 0 || len(q.timedOut) > 0
+}
 
 // answered is the id up to which all requests have their answers.
 func (q *queue) answered() uint64 {
@@ -75,10 +82,9 @@ func (q *queue) addAs(id uint64, fields []byte) *request {
 
 // rewind prepares for a new connection, whose hello has brought a token of its own.
 func (q *queue) rewind() {
-	q.sent = 0
+	q.sent, q.timedOut = 0, nil
 	if i := slices.IndexFunc(q.requests, func(r *request) bool { return r.hasToken }); i >= 0 {
-		q.bytes -= len(q.requests[i].fields)
-		q.requests = slices.Delete(q.requests, i, i+1)
+		q.remove(i)
 	}
 }
 
@@ -90,28 +96,57 @@ func (q *queue) nextFrame() []byte {
 		frame, separator, q.taskAck = fmt.Appendf(frame, `[{"op":"task.ack","pos":%d}`, q.taskAck), ',', 0
 	}
 	for ; q.hasUnsent(); separator = ',' {
-		r := q.requests[q.sent]
+		next := q.sent
+		if len(q.timedOut) > 0 {
+			next, _ = q.find(q.timedOut[0])
+		}
+		r := q.requests[next]
 		if frame != nil && len(frame)+len(r.fields) > batchBytes {
 			break
 		}
 		frame = fmt.Appendf(frame, `%c{"id":%d,"answered":%d,%s}`, separator, r.id, q.answered(), r.fields)
-		r.sends++
-		q.sent++
+		if r.sends++; next == q.sent {
+			q.sent++
+		} else {
+			q.timedOut = q.timedOut[1:]
+		}
 	}
 	return append(frame, ']')
 }
 
+// find looks among the requests that are under way on this connection.
+func (q *queue) find(id uint64) (int, bool) {
+	return slices.BinarySearchFunc(q.requests[:q.sent], id, func(r *request, id uint64) int { return cmp.Compare(r.id, id) })
+}
+
+// repeat has a request sent again, if it is under way.
+func (q *queue) repeat(id uint64) {
+	if _, found := q.find(id); found && !slices.Contains(q.timedOut, id) {
+		q.timedOut = append(q.timedOut, id)
+	}
+}
+
 // take removes the request with that id, or returns nil if this connection has none under way.
-func (q *queue) take(id uint64) *request {
-	i, found := slices.BinarySearchFunc(q.requests[:q.sent], id, func(r *request, id uint64) int { return cmp.Compare(r.id, id) })
+func (q *queue) take(id uint64, causal bool) *request {
+	i, found := q.find(id)
 	if !found {
 		return nil
 	}
+	if causal && i > 0 {
+		q.unremembered++
+	}
+	q.timedOut = slices.DeleteFunc(q.timedOut, func(other uint64) bool { return other == id })
+	q.sent--
+	return q.remove(i)
+}
+
+func (q *queue) remove(i int) *request {
 	r := q.requests[i]
 	copy(q.requests[1:], q.requests[:i]) // Answers mostly come in order, so this moves nothing.
 	q.requests[0], q.requests = nil, q.requests[1:]
-	q.sent--
-	q.bytes -= len(r.fields)
+	if q.bytes -= len(r.fields); i == 0 {
+		q.unremembered -= min(q.unremembered, q.answered()-r.id)
+	}
 	return r
 }
 
@@ -124,5 +159,5 @@ func (q *queue) abandon(cause error) {
 			r.finish(nil, refusal{cause})
 		}
 	}
-	q.requests, q.bytes, q.sent = nil, 0, 0
+	q.requests, q.bytes, q.sent, q.timedOut, q.unremembered = nil, 0, 0, nil, 0
 }

@@ -26,6 +26,9 @@ func (c *Client) onError(in *inbound) error {
 	switch {
 	case in.Code == codeSuperseded || in.Code == codeSessionExpired:
 		return final{in.asError()}
+	case c.usesCausal && (in.Code == codeTimeout || in.Code == codeNoMajority):
+		c.stay(in.ID)
+		return nil
 	case in.Code == codeTimeout || in.Code == codeUnavailable:
 		// The request goes again elsewhere, since this gateway may be the one that is cut off.
 		return in.asError()
@@ -48,7 +51,8 @@ func (c *Client) onError(in *inbound) error {
 }
 
 func (c *Client) onAnswer(in *inbound) error {
-	r := c.queue.take(in.ID)
+	c.usesCausal = c.usesCausal || in.isCausal()
+	r := c.queue.take(in.ID, in.isCausal())
 	if r == nil {
 		return nil
 	}
@@ -62,7 +66,9 @@ func (c *Client) onAnswer(in *inbound) error {
 	if r.feed != nil {
 		r.feed.onAnswer(in)
 	}
-	r.finish(in, err)
+	if r.finish(in, err); r == c.outage {
+		c.outage = nil
+	}
 	if c.bye != nil && len(c.queue.requests) == 0 { // A call's answer may follow that of bye.
 		return final{errClientClosed}
 	}

@@ -58,10 +58,10 @@ func TestTheQueueIsBounded(t *testing.T) {
 		q.add(nil)
 	}
 	q.nextFrame()
-	if q.take(2); len(q.requests) != requestWindow-1 || q.hasRoom() {
+	if q.take(2, false); len(q.requests) != requestWindow-1 || q.hasRoom() {
 		t.Errorf("%d requests wait; the oldest must hold the window, or the group would forget its answer", len(q.requests))
 	}
-	if q.take(1); !q.hasRoom() {
+	if q.take(1, false); !q.hasRoom() {
 		t.Error("there is no room after the oldest answer")
 	}
 	for q = (queue{}); q.hasRoom(); {

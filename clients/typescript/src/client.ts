@@ -48,7 +48,8 @@ export class Client {
 
   /** Data is a JSON value, or bytes. */
   async publish(channel: string, data: unknown, { ifOffset, ttlMs, key, signal }: Options.PublishOptions = {}): Promise<Results.Receipt> {
-    return this.#ask("publish", { channel, if_offset: ifOffset, ttl_ms: ttlMs, key }, signal, required(data));
+    const { offset = 0 } = await this.#ask<Partial<Results.Receipt>>("publish", { channel, if_offset: ifOffset, ttl_ms: ttlMs, key }, signal, required(data));
+    return { offset };
   }
 
   /** Takes a channel or a pattern. The first subscription to one that an exported client was reading starts where that one stopped. */

@@ -1,6 +1,6 @@
 import { encode } from "./encode.js";
 import { GroupError } from "./errors.js";
-import { errorIn, type Frame, present } from "./frames.js";
+import { errorIn, type Frame, isCausal, present } from "./frames.js";
 import { eventOverhead, maxBackoffMs, pauseLength, resumeLength } from "./limits.js";
 import type { Gap, GroupEvent } from "./results.js";
 import type { Session } from "./session.js";
@@ -68,7 +68,8 @@ export class Feed {
     this.#unreadLength -= first.length;
     this.#taken = Math.max(this.#reach(first.frame) ?? 0, this.#taken ?? 0);
     if (this.#phase === "paused" && this.#unreadLength <= resumeLength) this.#subscribe();
-    return { done: false, value: { op: first.frame.op, ...(present(first.frame) as object) } as GroupEvent | Gap };
+    const unplaced = isCausal(first.frame) && { offset: 0, pos: 0 };
+    return { done: false, value: { op: first.frame.op, ...unplaced, ...(present(first.frame) as object) } as GroupEvent | Gap };
   }
 
   reconnected(): void {

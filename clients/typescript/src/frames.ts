@@ -17,6 +17,7 @@ export interface Frame extends Payload {
   last_id?: number;
   token_ttl_ms?: number;
   channel?: string;
+  kind?: string;
   pattern?: string;
   offset?: number;
   after?: number;
@@ -39,6 +40,11 @@ export function parse(text: unknown): Frame[] | undefined {
 
 function isFrame(value: unknown): value is Frame {
   return typeof (value as Partial<Frame> | null)?.op === "string";
+}
+
+/** Whether it is a causal event, or answers a causal publish or subscribe. What describes a channel names it too. */
+export function isCausal(frame: Frame): boolean {
+  return frame.op === "event" ? frame.offset === undefined : frame.kind === "causal" && frame.channel === undefined;
 }
 
 export function errorIn(frame: Frame, outcome?: Outcome): GroupError {

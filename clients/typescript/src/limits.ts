@@ -29,6 +29,8 @@ export const pulseMs = 5000;
 /** The limit doubles each time that it is met, since a slow link with a large frame on it is silent too. */
 export const minSilenceMs = 12_000;
 export const maxSilenceMs = 200_000;
+/** A client that uses causal channels leaves a gateway that has no majority this long after another has one. */
+export const recoveryMs = 2000;
 /** After this, close leaves the session to expire. */
 export const byeMs = 3000;
 

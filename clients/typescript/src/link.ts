@@ -3,6 +3,7 @@ import { GroupError } from "./errors.js";
 import type { Frame } from "./frames.js";
 import { maxBackoffMs, minBackoffMs } from "./limits.js";
 import type { WebSocketConstructor } from "./options.js";
+import { Scout } from "./scout.js";
 
 export interface Holder {
   hello(): Promise<string>;
@@ -60,6 +61,16 @@ export class Link {
       received: (frame) => { this.#holder.received(frame); },
       ended: (why) => { this.#ended(why); },
     });
+  }
+
+  /** Ends the connection once another gateway would take the session, unless the scout is stopped first. */
+  scout(hello: () => Promise<string>, why: GroupError): Scout {
+    const scout = new Scout(this.#urls, this.#WebSocket, hello, (at) => {
+      this.#tries = at;
+      this.#connection?.end(why);
+    });
+    scout.try(this.#tries);
+    return scout;
   }
 
   stop(why: GroupError): void {

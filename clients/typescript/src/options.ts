@@ -56,7 +56,7 @@ export interface ChannelOptions extends Abortable {
   maxAgeMs?: number | undefined;
 }
 
-export type ChannelKind = "persistent" | "reliable" | "transient";
+export type ChannelKind = "persistent" | "reliable" | "transient" | "causal";
 
 export interface DataOptions extends Abortable {
   /** For the others to see. */

@@ -1,5 +1,5 @@
 import { GroupError, inDoubt, outcomeOf } from "./errors.js";
-import { errorIn, type Frame } from "./frames.js";
+import { errorIn, type Frame, isCausal } from "./frames.js";
 import { batchLength, maxQueuedLength, maxQueuedRequests, requestWindow } from "./limits.js";
 
 export interface Request {
@@ -21,6 +21,8 @@ export class Outbox {
   #oldest = 1;
   #unsent = 1;
   #highestAnswered = 0;
+  /** At most how many ids above the oldest were causal, and so take none of the group's memory. */
+  #unremembered = 0;
 
   get lastId(): number {
     return this.#lastId;
@@ -59,7 +61,7 @@ export class Outbox {
   /** Takes the requests that may go now, as one frame. */
   nextFrame(): string | undefined {
     const objects: string[] = [];
-    const end = Math.min(this.#lastId + 1, this.#oldest + requestWindow);
+    const end = Math.min(this.#lastId + 1, this.#oldest + requestWindow + this.#unremembered);
     this.#unsent = Math.max(this.#unsent, this.#oldest);
     for (let length = 0; this.#unsent < end && length < batchLength; this.#unsent++) {
       const request = this.#requests.get(this.#unsent);
@@ -72,11 +74,11 @@ export class Outbox {
 
   /**
    * Returns a timed-out request to send again, if a later one has been answered meanwhile:
-   * then the gateway has its majority, and the delay is a slow service's.
+   * then the gateway has its majority, and the delay is a slow service's. A client that stays sends it in any case.
    */
-  again(id: number): string | undefined {
+  again(id: number, staying: boolean): string | undefined {
     const request = this.#requests.get(id);
-    return request && this.#highestAnswered > request.sentAmong ? this.#send(request, this.#unsent - 1) : undefined;
+    return request && (staying || this.#highestAnswered > request.sentAmong) ? this.#send(request, this.#unsent - 1) : undefined;
   }
 
   has(id: number): boolean {
@@ -86,6 +88,7 @@ export class Outbox {
   answer(id: number, frame: Frame): void {
     const request = this.#requests.get(id);
     if (!request) return;
+    if (isCausal(frame) && id > this.#oldest) this.#unremembered++;
     this.#remove(request);
     if (frame.op === "ok") this.#highestAnswered = Math.max(this.#highestAnswered, id);
     request.settle(frame.op === "ok" ? frame : errorIn(frame, outcomeOf(frame.code ?? "", request.sends > 1)));
@@ -125,5 +128,6 @@ export class Outbox {
     // Asking the map for its first key is slow after many deletions, and seldom needed.
     const next = this.#oldest + 1;
     this.#oldest = this.#requests.has(next) ? next : (this.#requests.keys().next().value ?? this.#lastId + 1);
+    this.#unremembered -= Math.min(this.#unremembered, Math.max(0, this.#oldest - next));
   }
 }

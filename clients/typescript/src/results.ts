@@ -4,9 +4,9 @@ import type { ChannelKind } from "./options.js";
 export interface GroupEvent {
   op: "event";
   channel: string;
-  /** Counts 1, 2, 3… in the channel. */
+  /** Counts 1, 2, 3… in the channel. It is 0 in a causal one. */
   offset: number;
-  /** Rises across the whole group. */
+  /** Rises across the whole group. It is 0 in a causal channel. */
   pos: number;
   sender: string;
   /** In RFC 3339 form. */
@@ -18,7 +18,10 @@ export interface GroupEvent {
   data: unknown;
 }
 
-/** Offsets of a channel that are no longer kept. Only a pattern's gap may lack them, for channels that were deleted long ago. */
+/**
+ * Offsets of a channel that are no longer kept. A pattern's gap lacks them for channels that were deleted
+ * long ago. A causal channel has none, and any number of its events may be missing.
+ */
 export interface Gap {
   op: "gap";
   channel?: string;
@@ -50,6 +53,7 @@ export interface Status {
 }
 
 export interface Receipt {
+  /** It is 0 in a causal channel. */
   offset: number;
 }
 

@@ -1,12 +1,13 @@
 import { encode } from "./encode.js";
 import { aborted, closed, GroupError } from "./errors.js";
-import { errorIn, type Frame } from "./frames.js";
+import { errorIn, type Frame, isCausal } from "./frames.js";
 import { byeMs } from "./limits.js";
 import { Link } from "./link.js";
 import type { ConnectOptions, WebSocketConstructor } from "./options.js";
 import { Outbox, type Request } from "./outbox.js";
 import { Pulse } from "./pulse.js";
 import type { Status } from "./results.js";
+import type { Scout } from "./scout.js";
 import type { State } from "./state.js";
 import { Tokens } from "./tokens.js";
 import { socketUrls } from "./urls.js";
@@ -41,6 +42,10 @@ export class Session {
   #id: string | undefined;
   #attempt = 0;
   #flushing = false;
+  /** Causal events flow without a majority, but a resume needs one. So such a client keeps its connection while it can. */
+  #usesCausal = false;
+  /** Set while it does so. */
+  #scout: Scout | undefined;
   /** Set once the user has called close. */
   #byeTimer: ReturnType<typeof setTimeout> | undefined;
 
@@ -183,6 +188,8 @@ export class Session {
 
   #lost(error: GroupError): void {
     this.#pulse.stop();
+    this.#scout?.stop();
+    this.#scout = undefined;
     this.#tokens.disconnected(error);
     if (this.#auth) this.#outbox.abandon(this.#auth, error);
     this.#status = { connected: false, error };
@@ -192,8 +199,13 @@ export class Session {
   #received(frame: Frame): void {
     this.#pulse.heard();
     const { op, id, code = "" } = frame;
+    this.#usesCausal ||= isCausal(frame);
+    const staying = this.#usesCausal && (code === "timeout" || code === "no_majority");
+    if (staying) this.#stay(frame);
     if (code === "timeout" && id !== undefined) {
       this.#timedOut(id, frame);
+    } else if (staying) {
+      return;
     } else if (op === "error" && (aboutTheConnection.has(code) || (id ?? frame.channel ?? frame.pattern) === undefined)) {
       this.#link.current?.end(errorIn(frame));
     } else if (id !== undefined && (op === "ok" || op === "error")) {
@@ -205,9 +217,19 @@ export class Session {
     }
   }
 
+  #stay(frame: Frame): void {
+    if (this.#scout) return;
+    const scout = this.#link.scout(() => Promise.resolve(encode("hello", { ttl_ms: 0, token: this.#tokens.forScout() })), errorIn(frame));
+    this.#scout = scout;
+    this.post(encode("ping"), () => {
+      scout.stop();
+      if (this.#scout === scout) this.#scout = undefined;
+    });
+  }
+
   #timedOut(id: number, frame: Frame): void {
     if (!this.#outbox.has(id)) return;
-    const again = this.#outbox.again(id);
+    const again = this.#outbox.again(id, this.#usesCausal);
     if (again) this.#link.current?.send(again);
     else this.#link.current?.end(errorIn(frame)); // This gateway may be the one that is cut off.
   }

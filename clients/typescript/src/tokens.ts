@@ -44,6 +44,11 @@ export class Tokens {
     return this.#presented;
   }
 
+  /** For a hello beside the live connection, whose token is kept fresh. */
+  forScout(): string | undefined {
+    return this.#accepted ?? (typeof this.#source === "function" ? undefined : this.#source?.trim());
+  }
+
   welcomed(lifeMs: number | undefined): void {
     this.#refusedSince = undefined;
     this.#accept(this.#presented, lifeMs);
