@@ -26,6 +26,7 @@ import (
 
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/side"
 )
 
@@ -75,7 +76,8 @@ type Edge struct {
 	held     bool      // the group sends no pages until Missed
 
 	self      side.Identity
-	mesh      *mesh // nil until the gateway uses a causal channel
+	relay     *relay.Node // nil until Introduce
+	mesh      *mesh       // nil until the gateway uses a causal channel
 	stirred   bool
 	datagrams side.Batch
 
@@ -99,9 +101,19 @@ func New(config Config) *Edge {
 	}
 }
 
-// Receive takes the group's next message, and keeps no reference to it. An error
-// says that the group and the edge no longer agree: shut the edge down.
-func (e *Edge) Receive(message []byte) error {
+// Receive takes the group's next output, and may keep it. An error says that
+// the group and the edge no longer agree: shut the edge down.
+func (e *Edge) Receive(output []byte) error {
+	if e.relay == nil || e.relay.Passes(output) {
+		return e.onMessage(output)
+	}
+	if err := e.relay.FromGroup(output); err != nil {
+		return err
+	}
+	return e.takeRelayed()
+}
+
+func (e *Edge) onMessage(message []byte) error {
 	var m hubwire.Message
 	if err := m.Decode(message); err != nil {
 		return fmt.Errorf("decode a message from the group: %w", err)

@@ -25,6 +25,8 @@ const (
 	// too. At one, the gateway stops reading from the agent or from all, until a quarter is answered.
 	maxAgentBacklog = 16 << 20
 	maxBacklog      = 64 << 20
+	// maxTold bounds the relay tree's reports that wait for the driver. At it, the root makes no more.
+	maxTold = 16
 	// maxRequestBlock is where blocks of encoded requests stop doubling.
 	maxRequestBlock = 4 << 20
 	// requestOverhead is what a request counts for besides its names and data.

@@ -8,6 +8,7 @@ type Requests struct {
 	// block holds the latest of them. A full one is left as it is: growing one buffer to
 	// the size of the backlog would take several times its memory.
 	block []byte
+	told  int // how many are the relay tree's
 }
 
 // AppendTo moves each request to the end of list, in order.
@@ -16,6 +17,11 @@ func (r *Requests) AppendTo(list [][]byte) [][]byte {
 	clear(r.encoded)
 	r.encoded = r.encoded[:0]
 	return list
+}
+
+func (e *Edge) tell(request []byte) {
+	e.requests.encoded = append(e.requests.encoded, request)
+	e.requests.told++
 }
 
 func (r *Requests) moveLastToFront() {

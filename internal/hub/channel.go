@@ -170,7 +170,7 @@ func (h *Hub) remove(c *channel) {
 	}
 	deleted := h.encode(&hubwire.Message{Kind: hubwire.KindDeleted, Channel: c.name, Incarnation: c.incarnation})
 	for _, g := range c.interested {
-		h.out.Send(g.id, deleted)
+		h.sendInTurn(g.id, deleted)
 		delete(g.interests, c)
 	}
 	h.interests -= len(c.interested)

@@ -24,6 +24,7 @@ func (h *Hub) advance(now service.Moment, out service.Output) error {
 	h.clock.elapsed = now.Elapsed
 	h.incarnations.begin(h.clock.time)
 	h.expireReceipts()
+	h.tickTree()
 
 	for n := 0; n < maxExpiriesAtOnce && h.expiries.due(int64(now.Elapsed)); n++ {
 		h.endSession(h.expiries[0].owner)
@@ -60,6 +61,9 @@ func (h *Hub) Due() time.Duration {
 	}
 	if len(h.ageing) > 0 {
 		due = min(due, h.clock.elapsed+h.clock.waitFor(h.ageing[0].at))
+	}
+	if at := h.tree.Due(); at != 0 {
+		due = min(due, at)
 	}
 	if h.store.Untidy() {
 		due = min(due, h.clock.nextTidy)

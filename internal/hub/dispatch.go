@@ -23,10 +23,10 @@ func (h *Hub) applyInSession(sender service.SenderID, q *hubwire.Request) {
 
 func (h *Hub) dispatch(s *session, q *hubwire.Request) {
 	switch q.Op {
-	case hubwire.OpPing:
-		h.answer(q, h.ok(q, nil))
+	case hubwire.OpPing: // It stands for an unsubscribe too, which earlier events come before.
+		h.replyInTurn(s.gateway, h.encodeAnswer(q, h.ok(q, nil)))
 	case hubwire.OpSubscribe:
-		h.answer(q, h.subscribe(s, q))
+		h.replyInTurn(s.gateway, h.encodeAnswer(q, h.subscribe(s, q)))
 	case hubwire.OpBye:
 		h.endSession(s)
 		h.answer(q, h.ok(q, nil))

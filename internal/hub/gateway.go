@@ -40,6 +40,7 @@ func (h *Hub) gateway(id service.SenderID) *gateway {
 func (h *Hub) introduce(g *gateway, q *hubwire.Request) {
 	if !g.addr.IsValid() {
 		g.name, g.addr = bytes.Clone(q.Name), q.Addr
+		h.enlist(g)
 	}
 }
 
@@ -51,6 +52,7 @@ func (g *gateway) sortedSessions() []*session {
 
 func (h *Hub) forgetGateway(g *gateway) {
 	h.dropPeer(g)
+	h.tree.Drop(h.now.Elapsed, g.id, h.out)
 	for _, c := range slices.SortedFunc(maps.Keys(g.interests), func(a, b *channel) int { return bytes.Compare(a.name, b.name) }) {
 		h.dropInterest(g, c)
 	}
@@ -67,6 +69,7 @@ func (h *Hub) forgetGateway(g *gateway) {
 func (h *Hub) holdBack(g *gateway) bool {
 	if g.behindAt == 0 && h.out.Congested(g.id) {
 		g.behindAt = h.latestPos()
+		h.tree.Hold(g.id, h.out)
 	}
 	return g.behindAt != 0
 }
@@ -87,6 +90,7 @@ func (h *Hub) catchUp(g *gateway) {
 	if g.excess = 0; g.behindAt != 0 {
 		g.behindAt = 0
 		h.out.Send(g.id, h.encode(&hubwire.Message{Kind: hubwire.KindMissed}))
+		h.tree.Release(g.id, h.out)
 	}
 	if swamped {
 		for _, s := range g.sortedSessions() {

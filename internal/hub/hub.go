@@ -12,6 +12,7 @@ import (
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/eventstore"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
@@ -53,13 +54,17 @@ func New(fs disk.FS, opts Options) *Hub {
 	}
 }
 
-// Apply handles one hubwire.Request.
+// Apply handles one hubwire.Request, or one for the relay tree.
 func (h *Hub) Apply(req service.Request, out service.Output) error {
 	if req.Kind != service.Ask {
 		return nil
 	}
 	if err := h.advance(req.Moment, out); err != nil {
 		return err
+	}
+	if relay.IsRequest(req.Data) {
+		_ = h.tree.Apply(h.now.Elapsed, req.Sender, req.Data, out) // One that is malformed has no effect, and nobody waits for it.
+		return nil
 	}
 	var q hubwire.Request
 	if q.Decode(req.Data) != nil {
@@ -137,7 +142,18 @@ func (h *Hub) refusal(q *hubwire.Request, code hubwire.Code, format string, args
 	return h.resultBuf
 }
 
-func (h *Hub) answer(q *hubwire.Request, res result) {
+func (h *Hub) encodeAnswer(q *hubwire.Request, res result) []byte {
 	h.messageBuf = hubwire.AppendAnswer(h.messageBuf[:0], q, res)
-	h.out.Reply(h.messageBuf)
+	return h.messageBuf
+}
+
+func (h *Hub) answer(q *hubwire.Request, res result) { h.out.Reply(h.encodeAnswer(q, res)) }
+
+// answerWith keeps the answer to a publish ahead of its event, also where that comes through the tree.
+func (h *Hub) answerWith(g *gateway, q *hubwire.Request, done outcome) {
+	answer := h.encodeAnswer(q, done.result)
+	if done.published != nil && h.tree.Follows(g.id) && h.worthRelaying(h.audience(done.published)) {
+		answer = h.tree.Precede(g.id, answer)
+	}
+	h.out.Reply(answer)
 }

@@ -19,15 +19,6 @@ func (h *Hub) audience(c *channel) []*gateway {
 	return slices.Compact(h.listeners)
 }
 
-// offer sends a message that can be made up for by reading to each gateway that keeps up.
-func (h *Hub) offer(gateways []*gateway, message []byte) {
-	for _, g := range gateways {
-		if !h.holdBack(g) {
-			h.out.Send(g.id, message)
-		}
-	}
-}
-
 func (c *channel) findGateway(g *gateway) (int, bool) {
 	return slices.BinarySearchFunc(c.interested, g, byID)
 }
@@ -82,6 +73,7 @@ func (h *Hub) subscribe(s *session, q *hubwire.Request) result {
 		c = h.addChannel(q.Channel)
 	}
 	h.addInterest(g, c)
+	h.enlist(g)
 	if member := c.members.Get(s.handle); member != nil && c.settings.Kind == hubwire.Reliable {
 		m.Acked, m.HasAcked = member.acked(), true
 	}

@@ -31,6 +31,8 @@ type Options struct {
 	Graves int
 	// Incarnations is how many names that were deleted or waited for keep their exact incarnation, at least.
 	Incarnations int
+	// IgnoreChurn is the relay tree's, for measuring placement against.
+	IgnoreChurn bool
 }
 
 func (o Options) withDefaults() Options {

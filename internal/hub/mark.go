@@ -70,7 +70,7 @@ func (h *Hub) discard(m *mark, expired bool) {
 	}
 	for _, g := range audience {
 		if !h.holdBack(g) || m.pos <= g.behindAt {
-			h.out.Send(g.id, h.encode(&hubwire.Message{
+			h.sendInTurn(g.id, h.encode(&hubwire.Message{
 				Kind: hubwire.KindRemoved, Channel: c.name, Event: hubwire.Event{Offset: m.offset, Pos: m.pos}, Expired: expired,
 			}))
 		}

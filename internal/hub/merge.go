@@ -46,7 +46,7 @@ func (h *Hub) readMatches(g *gateway, q *hubwire.Request) error {
 			page.Through = h.latestPos()
 		}
 	}
-	h.out.Reply(h.encode(&page))
+	h.replyInTurn(g, h.encode(&page))
 	return nil
 }
 

@@ -47,7 +47,7 @@ func (h *Hub) applyOnce(s *session, q *hubwire.Request) {
 		h.giveBack(q)
 		return
 	}
-	if h.answer(q, done.result); bulky(q.Op) {
+	if h.answerWith(s.gateway, q, done); bulky(q.Op) {
 		h.charge(s.gateway, len(done.result))
 	}
 	if q.HasID {

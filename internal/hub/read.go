@@ -32,7 +32,7 @@ func (h *Hub) read(g *gateway, q *hubwire.Request) error {
 		}
 		h.eventBuf, page.Events, page.Through = events, events, through
 	}
-	h.out.Reply(h.encode(&page))
+	h.replyInTurn(g, h.encode(&page))
 	return nil
 }
 

@@ -31,6 +31,7 @@ func (h *Hub) Restore(snapshot []byte) error {
 	} else if err := h.readContent(content); err != nil {
 		return fmt.Errorf("%w: snapshot of the built-in service: %w", disk.ErrDamaged, err)
 	}
+	h.tree.IgnoreChurn = h.opts.IgnoreChurn
 	h.digest, h.files = sha256.Sum256(content), h.store.Files()
 	return nil
 }

@@ -51,7 +51,7 @@ func (h *Hub) applySessionless(g *gateway, q *hubwire.Request) {
 			h.giveBack(q)
 			return
 		}
-		h.answer(q, done.result)
+		h.answerWith(g, q, done)
 		h.followUp(done)
 	default:
 		h.dispatch(&session{agent: q.Agent, gateway: g}, q)

@@ -3,6 +3,7 @@ package hub
 import (
 	"github.com/groupserver/groupserver/internal/hub/ordered"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
@@ -12,6 +13,7 @@ type state struct {
 	incarnations incarnations
 	gateways     map[service.SenderID]*gateway
 	mesh         mesh
+	tree         *relay.Tree
 
 	sessions     map[uint64]*session // by handle
 	sessionsByID map[string]*session
@@ -45,6 +47,7 @@ type state struct {
 func emptyState() state {
 	return state{
 		incarnations: newIncarnations(),
+		tree:         relay.NewTree(),
 		accounts:     map[string]*account{},
 		gateways:     map[service.SenderID]*gateway{},
 		sessions:     map[uint64]*session{},

@@ -26,5 +26,8 @@
 // it gets no Event and no Trimmed, and its pages are Held. When it has caught up
 // it gets one Missed, and they flow again. Everything else is always sent.
 //
+// With many gateways, events come through package relay, which puts all messages about
+// channels back in this order. Other messages may overtake earlier events then.
+//
 // Encoding and decoding allocate nothing, lists apart. Decoded slices alias the input.
 package hubwire

@@ -37,10 +37,12 @@ var (
 		{kind: noteMessage, offset: 300, data: []byte("direct")},
 		{kind: noteFollow, offset: 300},
 		{kind: noteUnfollow, offset: 300, epoch: 3, rest: time.Second},
+		{kind: noteStatus, data: []byte{3, 1, 100, 9, 4, 8, 1, 0, 4, 20}},
 	}
 	sampleRequests = []request{
 		{kind: requestFollow, standing: standing{progress: progress{epoch: 3}}},
 		{kind: requestReport, standing: sampleStanding, cutOff: true},
+		{kind: requestStatus},
 	}
 )
 

@@ -85,6 +85,8 @@ const (
 	rootPatience    = 500 * time.Millisecond
 	maxRootPatience = 4 * time.Second
 	doubtLasts      = time.Minute
+	// surveyEvery is how often a gateway may ask the group for the tree's status, which costs a record.
+	surveyEvery = time.Second
 	// planEvery gathers changes, since a plan lists every member. A new root does not wait for it.
 	planEvery = 500 * time.Millisecond
 	// reviewEvery paces the search for better relays while some are not steady.

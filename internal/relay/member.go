@@ -27,6 +27,9 @@ func (m *member) follows() bool { return m.reached && !m.held }
 
 // Follows reports whether broadcasts reach a gateway. Any other needs its own copy.
 func (t *Tree) Follows(id service.SenderID) bool {
+	if !t.Started() {
+		return false
+	}
 	m := t.members[id]
 	return m != nil && m.follows()
 }
@@ -40,12 +43,22 @@ func (t *Tree) Stamp(id service.SenderID, message []byte) []byte {
 	return t.stamp(t.members[id], note{kind: noteMessage, data: message})
 }
 
-func (t *Tree) stamp(m *member, n note) []byte {
+// Precede is Stamp for a message that comes before later broadcasts, but waits for no earlier one.
+func (t *Tree) Precede(id service.SenderID, message []byte) []byte {
+	if !t.Follows(id) {
+		return message
+	}
+	return t.stampAt(t.members[id], note{kind: noteMessage, data: message}, 0)
+}
+
+func (t *Tree) stamp(m *member, n note) []byte { return t.stampAt(m, n, t.feed.End()) }
+
+func (t *Tree) stampAt(m *member, n note, offset uint64) []byte {
 	// One that has yet to follow waits for its noteFollow anyway, so joining adds nothing to the feed.
 	if m.stamps++; !m.owedTurn && n.kind != noteFollow {
 		m.owedTurn, t.stamped = true, append(t.stamped, m.id)
 	}
-	n.offset = t.feed.End()
+	n.offset = offset
 	t.noteBuf = n.encode(t.noteBuf)
 	return t.noteBuf
 }

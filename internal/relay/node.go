@@ -10,7 +10,7 @@ import (
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
-// Config connects a Node. Neither function may call the node.
+// Config connects a Node. No function may call the node.
 type Config struct {
 	Group wire.GroupID
 	ID    service.SenderID
@@ -18,6 +18,8 @@ type Config struct {
 	Queue func(to netip.AddrPort, datagram []byte)
 	// Tell sends the group a request that wants no answer, in the gateway's stream.
 	Tell func(request []byte)
+	// Busy, which may be nil, reports that earlier requests have yet to leave. Reports then wait.
+	Busy func() bool
 }
 
 // Node is one gateway's side, for as long as it keeps its identity. Calls must not overlap.
@@ -34,6 +36,7 @@ type Node struct {
 	upstream upstream
 	reporter reporter
 	merge    merge
+	overview overview
 
 	wake     timing.Alarm
 	counters Counters
@@ -64,6 +67,11 @@ func (n *Node) Receive(now time.Duration, from netip.AddrPort, b []byte) {
 	}
 }
 
+// Passes reports whether the group's next output may go straight to the edge, without FromGroup and Next.
+func (n *Node) Passes(output []byte) bool {
+	return len(n.merge.waiting) == 0 && (len(output) == 0 || output[0] != marker)
+}
+
 // FromGroup takes the group's next output, and keeps it. After an error the order of
 // what follows is unknown, and the gateway must register anew.
 func (n *Node) FromGroup(output []byte) error {
@@ -78,6 +86,8 @@ func (n *Node) FromGroup(output []byte) error {
 	case note.kind == notePlan:
 		n.feed.raiseFloor(note.offset)
 		n.adopt(note.epoch, note.branch, true)
+	case note.kind == noteStatus:
+		return n.overview.take(note.data)
 	case note.kind == noteFeed:
 		n.feed.raiseFloor(note.floor)
 		n.onFeed(note.offset, note.data)

@@ -8,7 +8,7 @@ import (
 
 type noteKind uint8
 
-// The last three are stamped: their offset is the feed's end when they were sent, and
+// noteMessage, noteFollow and noteUnfollow are stamped: their offset is the feed's end when they were sent, and
 // they take effect at that place in it.
 const (
 	// notePlan (offset, epoch, branch) makes its receiver the root. The offset is the floor.
@@ -22,6 +22,8 @@ const (
 	// noteUnfollow (offset, epoch, rest) says that it no longer does. It may ask again
 	// after its rest, once a plan later than that epoch has reached it.
 	noteUnfollow
+	// noteStatus (data) holds an encoded TreeStatus.
+	noteStatus
 )
 
 // note is what a Tree sends a Node, as output of the group: the marker, the version,
@@ -42,7 +44,7 @@ func (n *note) encode(buf []byte) []byte {
 		b = n.branch.appendTo(wire.AppendUint(b, n.epoch))
 	case noteFeed:
 		b = append(wire.AppendUint(b, n.floor), n.data...)
-	case noteMessage:
+	case noteMessage, noteStatus:
 		b = append(b, n.data...)
 	case noteUnfollow:
 		b = wire.AppendUint(wire.AppendUint(b, n.epoch), n.rest)
@@ -56,13 +58,13 @@ func decodeNote(b []byte) (note, error) {
 	if err != nil {
 		return note{}, err
 	}
-	n := note{kind: noteKind(r.UpTo(uint64(noteUnfollow))), offset: readNumber(&r)}
+	n := note{kind: noteKind(r.UpTo(uint64(noteStatus))), offset: readNumber(&r)}
 	switch n.kind {
 	case notePlan:
 		n.epoch, n.branch = readNumber(&r), readBranch(&r)
 	case noteFeed:
 		n.floor, n.data = r.UpTo(n.offset), r.Rest()
-	case noteMessage:
+	case noteMessage, noteStatus:
 		n.data = r.Rest()
 	case noteFollow:
 	case noteUnfollow:

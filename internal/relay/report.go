@@ -16,7 +16,10 @@ func (n *Node) report(now time.Duration, s standing) {
 		r.at = 0
 		return
 	}
-	if passed(r.at, now) || s.epoch != r.last.epoch || s.offset-r.last.offset >= reportBytes {
+	due := passed(r.at, now) || s.epoch != r.last.epoch || s.offset-r.last.offset >= reportBytes
+	if due && n.cfg.Busy != nil && n.cfg.Busy() {
+		r.at = now + reportEvery
+	} else if due {
 		q := request{kind: requestReport, standing: s, cutOff: n.cutOff()}
 		n.cfg.Tell(q.encode())
 		r.last, r.at = s, 0

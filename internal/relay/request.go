@@ -9,6 +9,8 @@ const (
 	requestFollow requestKind = iota + 1
 	// requestReport (standing, cutOff) is the root's acknowledgement.
 	requestReport
+	// requestStatus asks for a noteStatus. Its sender need not be a member.
+	requestStatus
 )
 
 // request is what a Node tells the Tree, through the log: the marker, the version, the
@@ -24,10 +26,14 @@ func IsRequest(b []byte) bool { return len(b) > 0 && b[0] == marker }
 
 func (q *request) encode() []byte {
 	b := []byte{marker, version, byte(q.kind)}
-	if q.kind == requestFollow {
+	switch q.kind {
+	case requestFollow:
 		return wire.AppendUint(b, q.epoch)
+	case requestReport:
+		return wire.AppendBool(q.appendTo(b), q.cutOff)
+	default:
+		return b
 	}
-	return wire.AppendBool(q.appendTo(b), q.cutOff)
 }
 
 func decodeRequest(b []byte) (request, error) {
@@ -35,12 +41,13 @@ func decodeRequest(b []byte) (request, error) {
 	if err != nil {
 		return request{}, err
 	}
-	q := request{kind: requestKind(r.UpTo(uint64(requestReport)))}
+	q := request{kind: requestKind(r.UpTo(uint64(requestStatus)))}
 	switch q.kind {
 	case requestFollow:
 		q.epoch = readNumber(&r)
 	case requestReport:
 		q.standing, q.cutOff = readStanding(&r), r.Bool()
+	case requestStatus:
 	default:
 		r.Require(false)
 	}

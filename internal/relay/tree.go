@@ -79,6 +79,9 @@ func (t *Tree) Drop(now time.Duration, id service.SenderID, out Output) {
 	}
 }
 
+// Started reports whether there has ever been a plan. Until then nobody follows.
+func (t *Tree) Started() bool { return t.epoch > 0 }
+
 // Worthwhile reports whether to broadcast a message, given how many of those who want it follow the feed.
 func (t *Tree) Worthwhile(followers int) bool {
 	return followers >= threshold && followers*maxBystanders >= len(t.seats)
@@ -111,7 +114,10 @@ func (t *Tree) Apply(now time.Duration, from service.SenderID, data []byte, out 
 	q, err := decodeRequest(data)
 	m := t.members[from]
 	switch {
-	case err != nil || m == nil:
+	case err != nil:
+	case q.kind == requestStatus:
+		t.Describe(now, from, out)
+	case m == nil:
 	case q.kind == requestFollow:
 		t.onFollow(now, m, q.epoch, out)
 	default:
