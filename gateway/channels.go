@@ -30,7 +30,8 @@ var statuses = map[string]int{
 	frame.Timeout:       http.StatusGatewayTimeout,
 }
 
-func refuse(w http.ResponseWriter, e *frame.Error) {
+func (g *Gateway) refuse(w http.ResponseWriter, e *frame.Error) {
+	g.refusals.WithLabelValues(e.Code).Inc()
 	switch e.Code {
 	case frame.Unauthorized:
 		w.Header().Set("WWW-Authenticate", "Bearer")
@@ -42,7 +43,7 @@ func refuse(w http.ResponseWriter, e *frame.Error) {
 
 func (g *Gateway) serveChannel(w http.ResponseWriter, r *http.Request, channel string) {
 	if refusal := g.origins.admit(w, r); refusal != nil {
-		refuse(w, refusal)
+		g.refuse(w, refusal)
 		return
 	}
 	switch r.Method {

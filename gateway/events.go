@@ -41,7 +41,7 @@ func (g *Gateway) serveEvents(w http.ResponseWriter, r *http.Request, channel st
 		s.addError(frame.AppendError(nil, frame.Number{}, failure))
 		_, _ = w.Write(s.text) // The stream ends either way.
 	default:
-		refuse(w, failure)
+		g.refuse(w, failure)
 	}
 }
 

@@ -17,6 +17,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/side"
@@ -54,6 +56,9 @@ type Gateway struct {
 	keys    *secret.Keyring // nil without a secret
 	tokens  *token.Verifier // nil if clients need none
 
+	refusals   *prometheus.CounterVec // of HTTP requests
+	identities atomic.Uint64
+
 	link     atomic.Pointer[link] // nil between identities, and after Close
 	stop     context.CancelFunc
 	running  sync.WaitGroup
@@ -69,7 +74,7 @@ func start(config Config, dial func() (group, error)) (*Gateway, error) {
 		return nil, errors.New("--rate-limit, --max-connections and --max-agent-connections must not be negative; 0 selects the default")
 	}
 	g := &Gateway{
-		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default()), born: time.Now(), intakes: newIntakes(),
+		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default()), born: time.Now(), intakes: newIntakes(), refusals: newRefusals(),
 		limits: edge.Config{RequestsPerSecond: config.RequestsPerSecond, MaxConnections: config.MaxConnections, MaxAgentConnections: config.MaxConnectionsPerAgent},
 	}
 	first, err := g.open(config)

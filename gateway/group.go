@@ -77,7 +77,7 @@ func (g grepGroup) status() status {
 		Serving:   now.Serving,
 	}
 	for i, r := range now.Replicas {
-		s.Replicas[i] = replica{Name: r.Name, Addr: r.Addr, State: r.State, Verified: r.Verified, Dropped: r.Dropped}
+		s.Replicas[i] = replica{Name: r.Name, Addr: r.Addr, State: r.State, Verified: r.Verified, Dropped: r.Dropped, LagMillis: r.Lag.Milliseconds()}
 		if d := r.Diagnosis; d != nil {
 			s.Replicas[i].Diagnosis = &diagnosis{Reason: d.Reason, Pos: d.Pos, Count: d.Count}
 		}

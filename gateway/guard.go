@@ -72,9 +72,9 @@ func (g *Gateway) adminOnly(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch grant, refusal := g.authenticate(r.Context(), bearer(r)); {
 		case refusal != nil:
-			refuse(w, refusal)
+			g.refuse(w, refusal)
 		case grant != nil && !grant.Admin:
-			refuse(w, errNotAdmin)
+			g.refuse(w, errNotAdmin)
 		default:
 			next(w, r)
 		}

@@ -124,7 +124,7 @@ func TestATokenComesInHelloOrAHeader(t *testing.T) {
 func TestStatusAndTheRosterNeedAdmin(t *testing.T) {
 	a, w := newAuthority(t), newWorld()
 	f := w.serveWith(t, Config{SecretFile: a.path})
-	for _, line := range []string{"GET /v1/status", "POST /v1/members", "DELETE /v1/members/a"} {
+	for _, line := range []string{"GET /v1/status", "GET /metrics", "POST /v1/members", "DELETE /v1/members/a"} {
 		const d = `{"name":"d","addr":"127.0.0.1:1"}`
 		f.request(line, d, 401, "--token")
 		f.request(line+"?access_token="+a.mint("root", time.Hour), d, 401, "--token")

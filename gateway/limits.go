@@ -40,6 +40,11 @@ const (
 	// spreadGrace is how long a gateway that stops waits for others to take its causal events. It looks once in spreadPoll.
 	spreadGrace = time.Second
 	spreadPoll  = 10 * time.Millisecond
+	// surveyPatience is how long status and metrics wait for the group to describe the relay tree. They look once in surveyPoll.
+	surveyPatience = 250 * time.Millisecond
+	surveyPoll     = 2 * time.Millisecond
+	// maxScrapes bounds the requests for metrics under way. More get 503.
+	maxScrapes = 8
 	// redialEvery spaces the attempts to reach the group after a failed one.
 	redialEvery = time.Second
 

@@ -30,6 +30,7 @@ type link struct {
 }
 
 func (g *Gateway) newLink(to group) *link {
+	g.identities.Add(1)
 	config := g.limits
 	config.Guarded = g.tokens != nil
 	config.Random = func(b []byte) { _, _ = rand.Read(b) } // It never fails.
@@ -140,9 +141,9 @@ func (l *link) receive(ctx context.Context) error {
 }
 
 func (l *link) deliver(messages [][]byte) error {
-	l.lockAndExpire()
+	l.mu.Lock()
 	defer l.unlock()
-	if !l.answered { // The group may be gone again before the first tick.
+	if l.edge.Expire(l.now()); !l.answered { // The group may be gone again before the first tick.
 		l.answered = true
 		l.watchMajority(true)
 	}

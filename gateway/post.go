@@ -16,7 +16,7 @@ var errUnconfirmed = frame.Errorf(frame.Timeout,
 func (g *Gateway) servePublish(w http.ResponseWriter, r *http.Request, channel string) {
 	switch answer, failure := g.publish(w, r, channel); {
 	case failure != nil:
-		refuse(w, failure)
+		g.refuse(w, failure)
 	case answer.Kind != "":
 		writeJSON(w, http.StatusOK, map[string]string{"kind": answer.Kind})
 	default:

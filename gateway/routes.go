@@ -21,35 +21,6 @@ var (
 	errNotServing = frame.Errorf(frame.Unavailable, "this gateway is not in touch with a working majority of the replicas; see /v1/status")
 )
 
-// status is the body of /v1/status.
-type status struct {
-	View      view      `json:"view"`
-	Replicas  []replica `json:"replicas"`
-	Transport string    `json:"transport"`
-	Serving   bool      `json:"serving"`
-}
-
-type view struct {
-	Epoch   uint64   `json:"epoch"`
-	Members []string `json:"members"`
-	Cause   string   `json:"cause"`
-}
-
-type replica struct {
-	Name      string     `json:"name"`
-	Addr      string     `json:"addr"`
-	State     string     `json:"state"`
-	Diagnosis *diagnosis `json:"diagnosis,omitempty"`
-	Verified  bool       `json:"verified"`
-	Dropped   uint64     `json:"dropped_datagrams"`
-}
-
-type diagnosis struct {
-	Reason string `json:"reason"`
-	Pos    uint64 `json:"pos"`
-	Count  uint64 `json:"count"`
-}
-
 func (g *Gateway) newRoutes() *http.ServeMux {
 	mux := http.NewServeMux()
 	route := func(method, path string, handler http.HandlerFunc) {
@@ -63,6 +34,7 @@ func (g *Gateway) newRoutes() *http.ServeMux {
 	route(http.MethodGet, "/healthz", func(w http.ResponseWriter, _ *http.Request) { writeOK(w) })
 	route(http.MethodGet, "/readyz", g.serveReady)
 	route(http.MethodGet, "/v1/status", g.adminOnly(g.serveStatus))
+	route(http.MethodGet, "/metrics", g.adminOnly(g.metricsHandler().ServeHTTP))
 	route(http.MethodPost, "/v1/members", sameOriginOnly(g.adminOnly(g.serveAddMember)))
 	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.adminOnly(g.serveRemoveMember)))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -96,12 +68,6 @@ func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
 		writeOK(w)
 	default:
 		writeError(w, http.StatusServiceUnavailable, errNotServing)
-	}
-}
-
-func (g *Gateway) serveStatus(w http.ResponseWriter, _ *http.Request) {
-	if l := g.linkFor(w); l != nil {
-		writeJSON(w, http.StatusOK, l.group.status())
 	}
 }
 

@@ -30,14 +30,14 @@ func TestHealthAndStatus(t *testing.T) {
 	w.change(func() {
 		w.state = status{
 			View: view{Epoch: 7, Members: []string{"a"}, Cause: "start"}, Transport: "unicast", Serving: true,
-			Replicas: []replica{{Name: "a", Addr: "[::1]:1", State: "active", Verified: true}, {Name: "b", State: "faulty", Diagnosis: &diagnosis{"silent", 912, 1}, Dropped: 3}},
+			Replicas: []replica{{Name: "a", Addr: "[::1]:1", State: "active", Verified: true}, {Name: "b", State: "faulty", Diagnosis: &diagnosis{"silent", 912, 1}, Dropped: 3, LagMillis: 1500}},
 		}
 	})
 	f.request("GET /readyz", "", 200, "")
 	f.request("GET /v1/status", "", 200, `{"view":{"epoch":7,"members":["a"],"cause":"start"},"replicas":[`+
-		`{"name":"a","addr":"[::1]:1","state":"active","verified":true,"dropped_datagrams":0},`+
-		`{"name":"b","addr":"","state":"faulty","diagnosis":{"reason":"silent","pos":912,"count":1},"verified":false,"dropped_datagrams":3}],`+
-		`"transport":"unicast","serving":true}`)
+		`{"name":"a","addr":"[::1]:1","state":"active","verified":true,"dropped_datagrams":0,"lag_ms":0},`+
+		`{"name":"b","addr":"","state":"faulty","diagnosis":{"reason":"silent","pos":912,"count":1},"verified":false,"dropped_datagrams":3,"lag_ms":1500}],`+
+		`"transport":"unicast","serving":true,"relay":{"epoch":0,`)
 	f.request("GET /nowhere", "", 404, `"code":"not_found"`)
 	f.request("PUT /v1/status", "", 405, "use GET")
 	f.request("GET /v1/ws", "", 400, "needs a WebSocket client")

@@ -42,19 +42,20 @@ var upgrader = websocket.Upgrader{
 // serveSocket returns after the handshake, so that net/http frees what it holds for the request.
 func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 	if refusal := g.origins.check(r); refusal != nil {
-		writeError(w, http.StatusForbidden, refusal)
+		g.refuse(w, refusal)
 		return
 	}
 	var grant *access.Grant
 	var refusal *frame.Error
 	if text := bearer(r); text != "" { // Otherwise it may come in hello.
 		if grant, refusal = g.authenticate(r.Context(), text); refusal != nil {
-			refuse(w, refusal)
+			g.refuse(w, refusal)
 			return
 		}
 	}
 	l, refusal := g.linkWithRoom(agentOf(grant))
 	if refusal != nil {
+		g.refusals.WithLabelValues(refusal.Code).Inc()
 		writeError(w, http.StatusServiceUnavailable, refusal)
 		return
 	}

@@ -1,6 +1,10 @@
 package grep
 
-import "github.com/groupserver/groupserver/internal/wire"
+import (
+	"time"
+
+	"github.com/groupserver/groupserver/internal/wire"
+)
 
 // Status is a group as its replicas last reported it. It is their word, and not voted.
 type Status struct {
@@ -27,6 +31,9 @@ type ReplicaStatus struct {
 	Verified bool
 	// Dropped counts the malformed and foreign datagrams that it has received.
 	Dropped uint64
+	// Lag is for how long at least its log has lacked something that is committed, as
+	// this client sees it. An idle client notices within two seconds.
+	Lag time.Duration
 }
 
 // Diagnosis says what was wrong with a replica, by which position it showed, and how often that replica has failed.
@@ -38,8 +45,9 @@ type Diagnosis struct {
 // Status returns the latest that is known, without waiting.
 func (c *Stream) Status() Status {
 	c.mu.Lock()
-	reported, own := c.sender.Status(c.clock.now())
-	c.mu.Unlock()
+	defer c.mu.Unlock()
+	now := c.clock.now()
+	reported, own := c.sender.Status(now)
 	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Transport: "unicast"}
 	if reported.Epoch > 0 {
 		s.Cause = reported.Cause.String()
@@ -51,6 +59,7 @@ func (c *Stream) Status() Status {
 	}
 	for _, r := range reported.Replicas {
 		replica := ReplicaStatus{Name: r.Name, State: r.State.String(), Verified: own[r.Name].Verified, Dropped: own[r.Name].Dropped}
+		replica.Lag = c.sender.Lag(now, r.Name)
 		if r.Addr.IsValid() {
 			replica.Addr = r.Addr.String()
 		}

@@ -8,6 +8,8 @@ type Status struct {
 	Transport string    `json:"transport"`
 	View      View      `json:"view"`
 	Replicas  []Replica `json:"replicas"`
+	Relay     Relay     `json:"relay"`
+	Causal    Causal    `json:"causal"`
 	// JSON is the report as it came, with any fields unknown to this package.
 	JSON []byte `json:"-"`
 }
@@ -26,6 +28,7 @@ type Replica struct {
 	State     string     `json:"state"`
 	Verified  bool       `json:"verified"`
 	Dropped   uint64     `json:"dropped_datagrams"`
+	LagMillis int64      `json:"lag_ms"`
 	Diagnosis *Diagnosis `json:"diagnosis"`
 }
 
@@ -34,6 +37,23 @@ type Diagnosis struct {
 	Reason string `json:"reason"`
 	Pos    uint64 `json:"pos"`
 	Count  uint64 `json:"count"`
+}
+
+// Relay is the relay tree, and the gateway's place in it. Epoch is zero until the tree starts.
+type Relay struct {
+	Epoch     uint64 `json:"epoch"`
+	Members   int    `json:"members"`
+	Followers int    `json:"followers"`
+	Steps     int    `json:"steps"`
+	Gateway   struct {
+		Role string `json:"role"`
+	} `json:"gateway"`
+}
+
+// Causal is the gateway's part in causal channels. Gateways is zero if it has none.
+type Causal struct {
+	Gateways   int `json:"gateways"`
+	HeldEvents int `json:"held_events"`
 }
 
 // Active reports whether the named replica is in the ring and counts toward the majority.

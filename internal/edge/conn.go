@@ -213,5 +213,8 @@ func (e *Edge) say(c *Conn, encode func([]byte) []byte) {
 }
 
 func (e *Edge) sayError(c *Conn, id frame.Number, reason *frame.Error) {
+	if !c.closed {
+		e.counters.Errors[reason.Code]++
+	}
 	e.say(c, func(b []byte) []byte { return frame.AppendError(b, id, reason) })
 }

@@ -66,6 +66,7 @@ type Edge struct {
 	probe    probe
 
 	subscriptions int
+	counters      Counters
 
 	channels map[string]*channel
 	patterns hubwire.Patterns[channel] // those of them that are patterns, once they are answered
@@ -94,6 +95,7 @@ func New(config Config) *Edge {
 	config.MaxAgentConnections = cmp.Or(config.MaxAgentConnections, config.MaxConnections)
 	return &Edge{
 		config: config, conns: map[uint64]*Conn{}, channels: map[string]*channel{}, accounts: map[string]*account{},
+		counters: Counters{Errors: map[string]uint64{}},
 		errCrowded: frame.Errorf(frame.LimitExceeded,
 			"this gateway has its limit of %d connections (--max-connections); use another", config.MaxConnections),
 		errRate: frame.Errorf(frame.RateLimited,

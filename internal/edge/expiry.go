@@ -11,6 +11,7 @@ var errTokenExpired = frame.Errorf(frame.Unauthorized, "the token has expired; r
 
 // Expire ends the connections whose token has run out, or which have shown none in time. Submit and
 // Tick do so too. A guarded edge needs it before Open, Receive and Pull, or delivery would outlast a token.
+// Any edge needs it before Receive, to time its publishes.
 func (e *Edge) Expire(now time.Duration) {
 	e.now = now
 	for len(e.expiries) > 0 && e.expiries[0].grant.Until <= now {

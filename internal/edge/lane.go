@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/groupserver/groupserver/internal/causal"
 	"github.com/groupserver/groupserver/internal/frame"
@@ -37,7 +36,6 @@ type turn struct {
 	id       frame.Number
 	unheeded bool // the client has been told timeout
 	returned bool // it has been to the group
-	since    time.Duration
 }
 
 func (t *turn) cost() int { return requestOverhead + len(t.body) }
@@ -50,7 +48,7 @@ func (c *Conn) laneLen() int {
 }
 
 // speak takes a publish that needs no group. It leaves any other request, and one that it refuses, to the queue.
-func (e *Edge) speak(now time.Duration, c *Conn, r *frame.Request) bool {
+func (e *Edge) speak(c *Conn, r *frame.Request) bool {
 	if r.Op != frame.Publish || r.Refusal != nil || c.phase != inSession && c.phase != sessionless || len(r.IdempotencyKey) > 0 {
 		return false
 	}
@@ -65,7 +63,7 @@ func (e *Edge) speak(now time.Duration, c *Conn, r *frame.Request) bool {
 		r.Refusal = e.errRate
 	} else {
 		c.numbered++
-		e.addPublish(c, turn{number: c.numbered, channel: channel, id: r.ID, since: now}, r.Channel, r.Data, r.Binary)
+		e.addPublish(c, turn{number: c.numbered, channel: channel, id: r.ID}, r.Channel, r.Data, r.Binary)
 		e.settle(c)
 	}
 	return r.Refusal == nil
@@ -77,7 +75,7 @@ func (e *Edge) onReturned(c *Conn, p *pending, m *hubwire.Message) error {
 	if channel == nil || p.op != frame.Publish {
 		return errors.New("the group returned a request that is no causal publish")
 	}
-	t := turn{number: p.number, channel: channel, id: p.id, unheeded: !p.answerable(), returned: true, since: p.due - AnswerTimeout}
+	t := turn{number: p.number, channel: channel, id: p.id, unheeded: !p.answerable(), returned: true}
 	e.addPublish(c, t, m.Channel, m.Event.Data, m.Event.Binary)
 	return nil
 }

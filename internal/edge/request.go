@@ -19,7 +19,7 @@ func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
 	if c.stalled = !e.HasRoom(c); c.stalled {
 		return false
 	}
-	if r.Refusal == nil {
+	if e.counters.Requests[r.Op]++; r.Refusal == nil {
 		r.Refusal = e.screen(c, r)
 	}
 	if e.accept(now, c, r); c.stranger != nil {
@@ -35,7 +35,7 @@ func (e *Edge) accept(now time.Duration, c *Conn, r *frame.Request) {
 		e.await(now, c, p)
 		return
 	}
-	if e.mesh != nil && e.speak(now, c, r) {
+	if e.mesh != nil && e.speak(c, r) {
 		return
 	}
 	if c.phase == fresh && r.Op != frame.Hello && r.Op != frame.Auth && r.Refusal == nil {
@@ -139,7 +139,9 @@ func (e *Edge) onAnswer(c *Conn, p *pending, m *hubwire.Message) {
 		e.refuse(c, p, errorIn(m))
 		return
 	}
-	if s := c.subscriptions[p.channel]; s != nil && p.op == frame.Unsubscribe {
+	if p.op == frame.Publish {
+		e.counters.notePublish(max(e.now-(p.due-AnswerTimeout), 0))
+	} else if s := c.subscriptions[p.channel]; s != nil && p.op == frame.Unsubscribe {
 		e.drain(s)
 	}
 	if p.op == frame.Bye {

@@ -34,6 +34,7 @@ func (e *Edge) sayFields(c *Conn, op frame.Op, id frame.Number, fields []byte) {
 // share queues frames that other connections may get too.
 func (e *Edge) share(c *Conn, events run) {
 	cost := e.outputOf(c).share(events)
+	e.counters.Deliveries += uint64(len(events.ends))
 	c.gathered.events += cost
 	c.account.unwritten.events += cost
 }

@@ -1,12 +1,13 @@
 package frame
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/groupserver/groupserver/internal/hubwire"
 )
 
-var opNames = [...]string{
+var opNames = [Ops]string{
 	Hello: "hello", Publish: "publish", Subscribe: "subscribe", Unsubscribe: "unsubscribe", Ping: "ping", Bye: "bye",
 	ChannelCreate: "channel.create", ChannelInfo: "channel.info", ChannelDelete: "channel.delete", Call: "call",
 	ChannelList: "channel.list", ChannelJoin: "channel.join", ChannelLeave: "channel.leave", Ack: "ack",
@@ -15,6 +16,9 @@ var opNames = [...]string{
 	TaskRenew: "task.renew", TaskInfo: "task.info", TaskAck: "task.ack",
 	Auth: "auth", AgentEnd: "agent.end",
 }
+
+// String returns the op as clients write it.
+func (op Op) String() string { return cmp.Or(opNames[op], "unknown") }
 
 // interpret fills r from the collected fields. A field that the op does not use is
 // ignored, whatever it holds.

@@ -41,6 +41,9 @@ const (
 	TaskAck
 	Auth
 	AgentEnd
+
+	// Ops is one more than the highest.
+	Ops = int(iota + 1)
 )
 
 // Afresh reports whether the operation runs again when its id is repeated.

@@ -17,7 +17,10 @@ type overview struct {
 
 // Describe sends a gateway the tree's status. Send it to all when the tree starts, since they do not ask about one that has not.
 func (t *Tree) Describe(now time.Duration, to service.SenderID, out Output) {
-	s := t.Status(now)
+	var s TreeStatus
+	if t.Started() { // Otherwise nobody asks again, and any count would go stale.
+		s = t.Status(now)
+	}
 	b := wire.AppendUint(wire.AppendUint(wire.AppendUint(nil, s.Epoch), s.Root), s.FeedBytes)
 	for _, count := range s.counts() {
 		b = wire.AppendUint(b, *count)

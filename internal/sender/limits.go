@@ -13,6 +13,8 @@ const (
 	eagerHelloEvery = 25 * time.Millisecond
 	// reportLasts is how long a replica's report is believed.
 	reportLasts = time.Second
+	// maxMarks bounds what is remembered to measure lag. At it every second one goes, so old ones are coarser.
+	maxMarks = 256
 	// doubtLasts is how long a group that has few of the configured names waits for a likelier one to answer.
 	doubtLasts = time.Second
 	// foreignAfter is how long only another group must answer before this one counts as gone.

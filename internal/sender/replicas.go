@@ -21,13 +21,15 @@ type replicas struct {
 	helloAt       time.Duration
 	heardAt       time.Duration
 	servingAt     time.Duration
+	marks         []mark // oldest first
 }
 
 type report struct {
 	wire.Status
-	from   wire.ReplicaID
-	window int
-	at     time.Duration
+	from    wire.ReplicaID
+	window  int
+	at      time.Duration
+	ordered uint64
 }
 
 func (r *report) fresh(now time.Duration) bool { return now-r.at < reportLasts }
@@ -50,12 +52,13 @@ func (s *Sender) onReport(now time.Duration, h wire.Header, r *wire.Report) {
 		s.expired = s.expired || r.Expired
 		s.output.end = max(s.output.end, r.OutputEnd)
 		s.confirm(now, r.Ordered)
+		s.noteOrdered(now, r.Ordered)
 	}
 	if r.Status.Serving {
 		s.servingAt = now
 	}
 	s.reports = slices.DeleteFunc(s.reports, func(old report) bool { return old.Name == r.Status.Name })
-	s.reports = append(s.reports[max(0, len(s.reports)+1-wire.MaxContacts):], report{r.Status, wire.ReplicaID(h.From), r.Window, now})
+	s.reports = append(s.reports[max(0, len(s.reports)+1-wire.MaxContacts):], report{r.Status, wire.ReplicaID(h.From), r.Window, now, r.Ordered})
 	s.review(now)
 }
 

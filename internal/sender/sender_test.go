@@ -225,3 +225,24 @@ func TestStrangerAtAPeersAddressIsNotTakenForTheGroup(t *testing.T) {
 		}
 	}
 }
+
+func TestLagIsHowLongAReplicaHasLackedACommit(t *testing.T) {
+	r := registered(netip.AddrPort{})
+	report := func(name string, ordered uint64) {
+		m := servingReport()
+		m.Status.Name, m.Ordered = name, ordered
+		r.hear(group, m)
+	}
+	for second := range uint64(2 * maxMarks) {
+		r.now += time.Second
+		report("a", 100+second)
+		report("b", 100+second-min(second, 5))
+		if second == 0 {
+			report("c", 100)
+		}
+	}
+	a, b, c := r.Lag(r.now, "a"), r.Lag(r.now, "b"), r.Lag(r.now, "c")
+	if a != 0 || b != 4*time.Second || c < r.now*9/10 || c > r.now || len(r.marks) > maxMarks {
+		t.Fatalf("lags of %v, %v and %v after %v, with %d marks", a, b, c, r.now, len(r.marks))
+	}
+}
