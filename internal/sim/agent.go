@@ -17,6 +17,7 @@ const (
 type agent struct {
 	world      *world
 	name       string
+	home       *gateway // the only one that it uses; nil for any
 	connection *connection
 	session    string
 	attempt    int
@@ -57,9 +58,20 @@ func (w *world) addAgent() *agent {
 	return a
 }
 
+// addReader gives a gateway a client that only reads. Enough of them start the relay tree.
+func (w *world) addReader(g *gateway, reads *channel) *agent {
+	a := w.addAgent()
+	a.home, a.reads, a.quiet = g, reads, true
+	return a
+}
+
 func (a *agent) tick() {
 	w := a.world
-	w.after(w.upTo(2*w.publishEvery), a.tick)
+	pause := 2 * w.publishEvery
+	if a.home != nil {
+		pause = time.Second
+	}
+	w.after(w.upTo(pause), a.tick)
 	waiting := !a.welcomed || len(a.unanswered) > 0 || a.subscribe != nil
 	switch {
 	case a.connection == nil || a.connection.broken || waiting && w.now-a.heardAt > agentPatience:
@@ -75,16 +87,15 @@ func (a *agent) tick() {
 	}
 }
 
-// move resumes on any gateway. The old one may notice much later, with requests still on their way.
+// move resumes on any gateway.
 func (a *agent) move() {
 	w := a.world
-	if old := a.connection; old != nil && !old.broken {
-		old.gateway.after(w.upTo(pick(w, 0, 2*time.Second)), func() {
-			old.close()
-			old.gateway.advance()
-		})
+	a.connection.abandon()
+	next := a.home
+	if next == nil {
+		next = pick(w, w.gateways...)
 	}
-	a.connection, a.welcomed, a.heardAt = pick(w, w.gateways...).accept(a), false, w.now
+	a.connection, a.welcomed, a.heardAt = next.accept(a), false, w.now
 	a.attempt++
 	hello := fmt.Appendf(nil, `{"op":"hello","agent":%q,"attempt":%d,"ttl_ms":3600000`, a.name, a.attempt)
 	if a.session != "" {
@@ -123,8 +134,11 @@ func (a *agent) publishOn(c *channel, padding int) {
 	a.send(r)
 }
 
-func (a *agent) onFrame(text []byte) {
+func (a *agent) onText(c *connection, text []byte) {
 	w := a.world
+	if c != a.connection {
+		return
+	}
 	var f serverFrame
 	if err := json.Unmarshal(text, &f); err != nil {
 		w.fail("vote", "%s got a frame that is not JSON: %.200s", a.name, text)

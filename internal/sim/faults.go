@@ -199,7 +199,11 @@ func (n *nemesis) harmGateway(*replica) {
 	}
 }
 
-func (n *nemesis) moveAgent(*replica) { pick(n.world, n.agents...).move() }
+func (n *nemesis) moveAgent(*replica) {
+	if pick(n.world, n.agents...).move(); n.talkers > 0 {
+		pick(n.world, n.talk.talkers...).move()
+	}
+}
 
 // mislead makes a replica compute wrongly, where the others can outvote it.
 func (n *nemesis) mislead(r *replica) {

@@ -8,6 +8,9 @@ import (
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
 	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/side"
+	"github.com/groupserver/groupserver/internal/timing"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // gateway drives an edge and a sender as package gateway does.
@@ -16,12 +19,21 @@ type gateway struct {
 	sender      *sender.Sender
 	edge        *edge.Edge
 	connections []*connection
+	introduced  bool
+	peersDue    time.Duration
+	datagrams   side.Batch
 }
 
-// connection is an agent's socket. What is on its way when it breaks is lost.
+// client is the other end of a connection.
+type client interface {
+	// onText takes a frame, which may come from a connection that it has given up.
+	onText(c *connection, text []byte)
+}
+
+// connection is a client's socket. What is on its way when it breaks is lost.
 type connection struct {
 	gateway *gateway
-	agent   *agent
+	client  client
 	conn    *edge.Conn
 	unread  []frame.Request
 	writing bool
@@ -30,11 +42,12 @@ type connection struct {
 
 const socketDelay = 200 * time.Microsecond
 
-func (w *world) addGateway() {
+func (w *world) addGateway() *gateway {
 	g := &gateway{host: w.net.addHost(fmt.Sprint("gateway", len(w.gateways)))}
 	g.receive = g.onDatagrams
 	w.gateways = append(w.gateways, g)
 	g.start()
+	return g
 }
 
 func (g *gateway) start() {
@@ -48,7 +61,8 @@ func (g *gateway) start() {
 func (g *gateway) dial() {
 	w := g.world
 	g.sender = g.newSender(pick(w, "", pick(w, w.replicas...).name))
-	g.edge = edge.New(edge.Config{Random: func(b []byte) {
+	g.introduced, g.peersDue = false, timing.Never
+	g.edge = edge.New(edge.Config{UnixMillis: g.wall, Random: func(b []byte) {
 		for i := range b {
 			b[i] = byte(w.random.Uint32())
 		}
@@ -71,14 +85,22 @@ func (g *gateway) dropConnections() {
 
 func (g *gateway) onDatagrams(batch []datagram) {
 	for _, d := range batch {
-		g.sender.Receive(g.now(), d.from, d.data)
-	}
-	for _, m := range g.sender.Take() {
-		if err := g.edge.Receive(m.Data); err != nil {
-			g.world.fail("vote", "%s got output that makes no sense: %v", g.name, err)
+		if wire.IsDatagram(d.data) {
+			g.sender.Receive(g.now(), d.from, d.data)
+		} else {
+			g.check(g.edge.ReceiveDatagram(g.now(), d.from, d.data))
 		}
 	}
+	for _, m := range g.sender.Take() {
+		g.check(g.edge.Receive(m.Data))
+	}
 	g.advance()
+}
+
+func (g *gateway) check(err error) {
+	if err != nil {
+		g.world.fail("vote", "%s got output that makes no sense: %v", g.name, err)
+	}
 }
 
 func (g *gateway) advance() {
@@ -89,10 +111,22 @@ func (g *gateway) advance() {
 		return
 	}
 	g.edge.Tick(g.now())
-	for conn := range g.edge.Woken() {
-		conn.Owner.(*connection).serve()
+	if group, id := g.sender.Identity(); id != 0 && !g.introduced {
+		g.introduced = true
+		g.edge.Introduce(side.Identity{Group: group, ID: id, Addr: g.addr}, g.name)
 	}
-	if !g.sender.Full() {
+	for again := true; again; again = g.edge.Stirred() {
+		if g.edge.Stirred() || g.now() >= g.peersDue {
+			g.peersDue = g.edge.Advance(g.now(), &g.datagrams)
+			for to, data := range g.datagrams.All() {
+				g.Queue(to, data)
+			}
+		}
+		for conn := range g.edge.Woken() {
+			conn.Owner.(*connection).serve()
+		}
+	}
+	if g.introduced && !g.sender.Full() {
 		var batch edge.Requests
 		g.edge.TakeRequests(&batch)
 		for _, request := range batch.AppendTo(nil) {
@@ -100,11 +134,11 @@ func (g *gateway) advance() {
 		}
 	}
 	g.sender.Advance(g.now())
-	g.wakeBy(g.sender.Deadline(), g.advance)
+	g.wakeBy(min(g.sender.Deadline(), g.peersDue), g.advance)
 }
 
-func (g *gateway) accept(a *agent) *connection {
-	c := &connection{gateway: g, agent: a, broken: !g.up}
+func (g *gateway) accept(from client) *connection {
+	c := &connection{gateway: g, client: from, broken: !g.up}
 	if g.up {
 		c.conn = g.edge.Open(c)
 		g.connections = append(g.connections, c)
@@ -112,7 +146,7 @@ func (g *gateway) accept(a *agent) *connection {
 	return c
 }
 
-// write is the agent's side of the socket.
+// write is the client's side of the socket.
 func (c *connection) write(text []byte) {
 	g := c.gateway
 	if c.broken {
@@ -146,8 +180,8 @@ func (c *connection) serve() {
 	g.after(socketDelay, func() {
 		defer out.Release()
 		for text := range out.Frames() {
-			if !c.broken && c.agent.connection == c {
-				c.agent.onFrame(text)
+			if !c.broken {
+				c.client.onText(c, text)
 			}
 		}
 		if c.writing = false; out.Last {
@@ -156,6 +190,17 @@ func (c *connection) serve() {
 		c.serve()
 		g.advance()
 	})
+}
+
+// abandon is the client giving up. The gateway may notice much later, with requests still on their way.
+func (c *connection) abandon() {
+	if c != nil && !c.broken {
+		g := c.gateway
+		g.after(g.world.upTo(pick(g.world, 0, 2*time.Second)), func() {
+			c.close()
+			g.advance()
+		})
+	}
 }
 
 // close is the gateway finding that the socket is gone.

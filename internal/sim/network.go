@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/causal"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -33,8 +35,8 @@ type path struct{ from, to *host }
 type network struct {
 	world   *world
 	hosts   []*host // machines
-	sockets []*host
-	nextIP  uint8
+	sockets map[netip.AddrPort]*host
+	addrs   int
 	delay   time.Duration
 	cut     map[path]bool
 	noCast  bool    // multicast goes nowhere
@@ -52,13 +54,13 @@ func (n *network) addHost(name string) *host {
 
 func (n *network) addSocket(machine *host) *host {
 	h := &host{world: n.world, name: machine.name, addr: n.newAddr(), machine: machine, timerAt: timing.Never}
-	n.sockets = append(n.sockets, h)
+	n.sockets[h.addr] = h
 	return h
 }
 
 func (n *network) newAddr() netip.AddrPort {
-	n.nextIP++
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, n.nextIP}), 7000)
+	n.addrs++
+	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(n.addrs)}), uint16(7000+n.addrs>>8))
 }
 
 func (n *network) group() netip.AddrPort {
@@ -71,6 +73,12 @@ func (n *network) group() netip.AddrPort {
 func (n *network) send(from *host, to netip.AddrPort, data []byte) {
 	w := n.world
 	d := datagram{from.addr, to == multicastGroup, slices.Clone(data)}
+	if relay.IsDatagram(data) || causal.Owns(data) {
+		if target := n.sockets[to]; target != nil && (w.onSide == nil || w.onSide(from, target, d.data)) {
+			n.carry(from, target, d)
+		}
+		return
+	}
 	header, message, err := wire.Decode(d.data)
 	if err != nil || len(data) > wire.MaxDatagram {
 		w.fail("datagram", "%s sent %d bytes that do not decode or fit: %v", from.name, len(data), err)
@@ -86,8 +94,8 @@ func (n *network) send(from *host, to netip.AddrPort, data []byte) {
 				n.carry(from, r.host, d)
 			}
 		}
-	} else if i := slices.IndexFunc(n.sockets, func(h *host) bool { return h.addr == to }); i >= 0 {
-		n.carry(from, n.sockets[i], d)
+	} else if target := n.sockets[to]; target != nil {
+		n.carry(from, target, d)
 	}
 }
 

@@ -44,6 +44,7 @@ type replica struct {
 	guestLie    lie
 	lie         lie
 	hasLied     bool
+	convictedAt []uint64 // the positions at which its guest was
 }
 
 type job struct {

@@ -10,6 +10,7 @@ import (
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/logstate"
 	"github.com/groupserver/groupserver/internal/member"
+	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/wal"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -65,6 +66,12 @@ func drawSetup(seed uint64) setup {
 	s.member.Settings.Lease = pick(w, 2*time.Second, 10*time.Second)
 	s.member.CheckpointRecords = pick[wire.Index](w, 20, 200, 2000)
 	s.member.CheckpointBytes = pick[int64](w, 16<<10, 256<<10)
+	if w.chance(0.12) {
+		s.readers = 8 + w.random.IntN(4)
+	}
+	if w.chance(0.2) {
+		s.talkers, s.gateways = pick(w, 3, 4), max(s.gateways, 3)
+	}
 	return s
 }
 
@@ -90,7 +97,7 @@ func (w *world) heal() {
 // view, new publishes answered, and every event read, by old readers and by new ones.
 func (w *world) settle() {
 	w.heal()
-	w.await(healingTime, w.lackingInRing)
+	w.await(w.ringHealingTime(), w.lackingInRing)
 	w.awaitAcks(3, healingTime)
 	for range w.ledger.channels {
 		w.addAgent()
@@ -98,8 +105,20 @@ func (w *world) settle() {
 	for _, a := range w.agents {
 		a.quiet = true
 	}
+	w.talk.windDown(w)
 	w.await(healingTime, w.ledger.lacking)
-	w.await(healingTime, w.lackingInRing)
+	w.await(healingTime, w.talk.lacking)
+	w.await(w.ringHealingTime(), w.lackingInRing)
+}
+
+// ringHealingTime is longer only for a guest that was convicted seven times or more, since its probation doubles with each.
+func (w *world) ringHealingTime() time.Duration {
+	const firstProbation, maxProbation, restart = 500 * time.Millisecond, 10 * time.Minute, 5 * time.Second
+	limit := healingTime
+	for _, r := range w.replicas {
+		limit = max(limit, restart+timing.Doubled(firstProbation, max(len(r.convictedAt)-1, 0), maxProbation))
+	}
+	return limit
 }
 
 func (w *world) awaitAcks(more int, limit time.Duration) {

@@ -12,7 +12,9 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,6 +29,8 @@ const wallAtStart = 1_800_000_000_000
 // setup is the shape of a world.
 type setup struct {
 	replicas, gateways, agents int
+	readers                    int // further gateways, each with a reader of one channel
+	talkers                    int // clients of causal channels
 	multicast                  bool
 	guest                      bool          // each replica runs a user's service, which the agents call
 	guestTimeout               time.Duration // stands for its watchdog
@@ -58,14 +62,16 @@ type world struct {
 	rules   rules
 	ledger  ledger
 	calls   calls
+	talk    talk
 
 	logged map[string]int // how often each message was logged
 	onSend func(from *host, sent sentMessage)
+	onSide func(from, to *host, data []byte) (passes bool) // for datagrams between gateways
 }
 
 func newWorld(seed uint64, s setup, trace io.Writer) *world {
 	w := &world{setup: s, random: rand.New(rand.NewPCG(seed, 1)), trace: trace, logged: map[string]int{}}
-	w.net = network{world: w, delay: 200 * time.Microsecond}
+	w.net = network{world: w, delay: 200 * time.Microsecond, sockets: map[netip.AddrPort]*host{}}
 	w.history, w.rules, w.ledger, w.calls = newHistory(w), newRules(w), newLedger(w), newCalls(w)
 	for range s.replicas {
 		w.addReplica()
@@ -79,6 +85,12 @@ func newWorld(seed uint64, s setup, trace io.Writer) *world {
 	}
 	for range s.agents {
 		w.addAgent()
+	}
+	for range s.readers {
+		w.addReader(w.addGateway(), w.ledger.channels[seed%2])
+	}
+	for range s.talkers {
+		w.addTalker()
 	}
 	return w
 }
@@ -197,6 +209,14 @@ func (h logHandler) Handle(_ context.Context, r slog.Record) error {
 	// A view can begin and end within one step, so a look between steps would miss it.
 	if r.Message == "view installed" && h.replica.view() != nil {
 		h.world.rules.inRing(h.replica.view())
+	}
+	if strings.HasPrefix(r.Message, "a service of this replica was outvoted") {
+		r.Attrs(func(a slog.Attr) bool {
+			if a.Key == "pos" && !slices.Contains(h.replica.convictedAt, a.Value.Uint64()) {
+				h.replica.convictedAt = append(h.replica.convictedAt, a.Value.Uint64())
+			}
+			return true
+		})
 	}
 	if h.world.trace != nil {
 		line := h.name + ": " + r.Message

@@ -91,6 +91,15 @@ var bugs = []bug{
 			s.sender, s.awaited = sender, 0
 		`},
 	}},
+	{"a causal event is not held back", []edit{
+		{"internal/causal/holdback.go", "	return len(h.awaited) == 0\n", "	return true\n"},
+	}},
+	{"a connection's causal channels are fed one by one", []edit{
+		{"internal/edge/causalfeed.go", "before = behind[0].place()", "_ = before"},
+	}},
+	{"a hole in the relay tree's feed is kept from the edge", []edit{
+		{"internal/edge/peers.go", "			e.onMissed()\n", ""},
+	}},
 	{"a program's publish is doubled by a power loss", []edit{
 		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
 			if c.undecided > c.first && s.sender != 0 && !c.item(c.undecided-1).check && !c.item(c.undecided-1).void {
