@@ -21,7 +21,6 @@ import (
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/side"
-	"github.com/groupserver/groupserver/internal/wire"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -88,7 +87,7 @@ type fakeGroup struct {
 // Listen gives an address whose port is the sender's id. No socket is behind it.
 func (g *fakeGroup) Listen(_ context.Context, receive func([]side.Datagram)) (side.Identity, error) {
 	g.change(func() { g.hear = receive })
-	return side.Identity{Group: 1, ID: wire.SenderID(g.id), Addr: g.addr()}, nil
+	return side.Identity{Group: 1, ID: g.id, Addr: g.addr()}, nil
 }
 
 func (g *fakeGroup) addr() netip.AddrPort {

@@ -97,8 +97,9 @@ var bugs = []bug{
 	{"a connection's causal channels are fed one by one", []edit{
 		{"internal/edge/causalfeed.go", "before = behind[0].place()", "_ = before"},
 	}},
-	{"a hole in the relay tree's feed is kept from the edge", []edit{
-		{"internal/edge/peers.go", "			e.onMissed()\n", ""},
+	{"a relay passes on an entry that it has altered, and nobody checks", []edit{
+		{"internal/relay/entry.go", "case binary.LittleEndian.Uint64(b[8:]) != sumAt(offset, b[entryHeader:size]):", "case false:"},
+		{"internal/relay/feed.go", "		f.checked.Append(whole[:size])\n", "whole[size-1] |= 1\nwhole[size-2] |= 1\nf.checked.Append(whole[:size])\n"},
 	}},
 	{"a program's publish is doubled by a power loss", []edit{
 		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
