@@ -53,14 +53,17 @@ func (n *network) addHost(name string) *host {
 }
 
 func (n *network) addSocket(machine *host) *host {
-	h := &host{world: n.world, name: machine.name, addr: n.newAddr(), machine: machine, timerAt: timing.Never}
-	n.sockets[h.addr] = h
+	h := &host{world: n.world, name: machine.name, machine: machine, timerAt: timing.Never}
+	n.readdress(h)
 	return h
 }
 
-func (n *network) newAddr() netip.AddrPort {
+// readdress gives a socket an address that none has had.
+func (n *network) readdress(h *host) {
+	delete(n.sockets, h.addr)
 	n.addrs++
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(n.addrs)}), uint16(7000+n.addrs>>8))
+	h.addr = netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(n.addrs)}), uint16(7000+n.addrs>>8))
+	n.sockets[h.addr] = h
 }
 
 func (n *network) group() netip.AddrPort {

@@ -274,7 +274,8 @@ func TestR10PeerWithoutAnAddressAndThenANewOne(t *testing.T) {
 		c.kill(false)
 		c.unresolved = true
 		w.awaitView("ab", time.Second)
-		c.addr, c.unresolved = w.net.newAddr(), false
+		w.net.readdress(c.host)
+		c.unresolved = false
 		c.start()
 		w.awaitView("abc", time.Second)
 	})
