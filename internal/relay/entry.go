@@ -67,14 +67,18 @@ func checkEntry(b []byte, offset uint64) (int, error) {
 	case binary.LittleEndian.Uint64(b[8:]) != sumAt(offset, b[entryHeader:size]):
 		return 0, wire.ErrMalformed
 	}
-	_, err := decodeEntry(b[:size])
+	_, _, err := openEntry(b[:size], 0)
 	return size, err
 }
 
-// decodeEntry reads one whole entry without looking at its sums. The message aliases b.
-func decodeEntry(b []byte) (entry, error) {
+// openEntry reads one whole entry without looking at its sums. It returns the count of one member's
+// turn, or zero, and the message, which aliases b. It builds no list, since every node calls it twice for each entry.
+func openEntry(b []byte, id service.SenderID) (count uint64, message []byte, err error) {
 	r := wire.NewReader(b[entryHeader:])
-	turns := wire.ReadList(&r, maxMembers, func(r *wire.Reader) turn { return turn{readID(r), readNumber(r)} })
-	message := r.Rest()
-	return entry{turns, message}, r.Finish()
+	for range r.Count(maxMembers) {
+		if t := (turn{readID(&r), readNumber(&r)}); t.id == id {
+			count = max(count, t.count)
+		}
+	}
+	return count, r.Rest(), r.Finish()
 }

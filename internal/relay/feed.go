@@ -1,6 +1,9 @@
 package relay
 
-import "github.com/groupserver/groupserver/internal/stream"
+import (
+	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/stream"
+)
 
 // feed is a node's copy of the feed. Offsets are the group's, so pieces from any parent fit together.
 type feed struct {
@@ -37,18 +40,18 @@ func (f *feed) put(offset uint64, data []byte) bool {
 	}
 }
 
-// entryAt returns the entry at an offset and its size, which is zero if it is not held.
-func (f *feed) entryAt(offset uint64) (entry, uint64) {
+// entryAt returns what openEntry does for the entry at an offset, and its size, which is zero if it is not held.
+func (f *feed) entryAt(offset uint64, id service.SenderID) (count uint64, message []byte, size uint64) {
 	if offset < f.checked.Start() || offset >= f.checked.End() {
-		return entry{}, 0
+		return 0, nil, 0
 	}
 	b := f.checked.Slice(offset, f.checked.End())
-	size := entrySize(b)
-	e, err := decodeEntry(b[:size])
+	size = uint64(entrySize(b))
+	count, message, err := openEntry(b[:size], id)
 	if err != nil {
 		panic("relay: a checked entry does not decode")
 	}
-	return e, uint64(size)
+	return count, message, size
 }
 
 // trim forgets what lies before both the floor and the entry that is needed next.

@@ -238,3 +238,11 @@ func FuzzRequest(f *testing.F) {
 }
 
 func FuzzSnapshot(f *testing.F) { snapshots.fuzz(f, asItIs, func(t *Tree, _ []byte) { exercise(t) }) }
+
+// decodeEntry is the plain twin of openEntry.
+func decodeEntry(b []byte) (entry, error) {
+	r := wire.NewReader(b[entryHeader:])
+	turns := wire.ReadList(&r, maxMembers, func(r *wire.Reader) turn { return turn{readID(r), readNumber(r)} })
+	message := r.Rest()
+	return entry{turns, message}, r.Finish()
+}

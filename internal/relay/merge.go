@@ -1,9 +1,6 @@
 package relay
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // Delivery is the next thing for the edge.
 type Delivery struct {
@@ -48,16 +45,16 @@ func (n *Node) Next() (Delivery, bool) {
 	if !m.following {
 		return Delivery{}, false
 	}
-	e, size := n.feed.entryAt(m.cursor)
+	turn, message, size := n.feed.entryAt(m.cursor, n.cfg.ID)
 	switch {
 	case size == 0:
 		return n.skip()
-	case slices.ContainsFunc(e.turns, func(t turn) bool { return t.id == n.cfg.ID && t.count > m.stamps }):
+	case turn > m.stamps:
 		return Delivery{}, false
 	}
 	m.cursor += size
 	n.counters.Delivered++
-	return Delivery{Message: e.message}, true
+	return Delivery{Message: message}, true
 }
 
 func (m *merge) pop() note {
