@@ -23,34 +23,31 @@
 //
 // Only the first holds for what a gateway publishes after the group has removed it.
 //
-// # The hub's part
+// # In the hub
 //
-// The hub keeps, as replicated state, a Version and up to MaxGateways members. A gateway asks to
-// join, with its address, when a client first uses a causal channel. The hub raises the version, answers
-// with the whole list, and sends the other members a Change. When a member's sender leaves or expires,
-// it raises the version and sends that Change. Changes are never held back or skipped. A restarted
-// gateway is a new member. With no majority the membership stands still: members carry on, nobody
-// joins, and the dead count as stalled. The hub also tells members which channels are causal, and of each
-// that is made or deleted, since a publish must not have to ask.
+// internal/hub/mesh.go keeps a Version and up to MaxGateways members as replicated state. A gateway is
+// admitted when a client of its first uses a causal channel, or waits for a name that becomes one. It then
+// gets the whole list and the names of all causal channels, so that a publish need not ask. Members hear of
+// each gateway and each such channel that comes or goes, and that is never held back. A member leaves when its
+// lease ends, and a restarted gateway is a new one. With no majority the membership stands still: members
+// carry on, nobody joins, and the dead count as stalled.
 //
-// # The driver's part
+// # In a gateway
 //
-// The driver makes a Node from the hub's answer, and drops it with the sender's identity. It gives Receive
-// the datagrams that Owns picks from the sender's sealed socket, and calls Advance after each batch of
-// calls and at Deadline. Before it leaves, it waits briefly for Status.UnstableBytes to reach zero.
+// internal/edge/mesh.go makes a Node at the admission, and drops it with the sender's identity. Datagrams
+// use the sender's sealed socket. A gateway that stops waits a second at most for the others to confirm its events.
 //
-// Publish: the edge checks the client's rights, answers ok when Publish succeeds, and on ErrFull leaves the
-// request waiting. It keeps such a client connected while there is no majority to resume with. A Gap goes
-// to every causal subscription, since nobody knows which channels the missing events had.
+// Publish (edge/lane.go): the edge checks the client's rights, answers ok when Publish succeeds, and on ErrFull
+// leaves the request waiting. One that went to the group before the channel's kind was known comes back unstored.
+// A Gap goes to every causal subscription, since nobody knows which channels the missing events had.
 //
-// Subscribe: after the hub's answer the driver calls Sync, and at that round's Synced the edge answers
-// and starts the subscription. It gets all that is published from then on, and nothing that was
-// published before it was asked for. So a client that moves sees nothing twice, and misses what was
-// published while it was away.
+// Subscribe (edge/causalfeed.go): after the hub's answer the edge calls Sync, and answers when that round has
+// ended. The subscription gets all that is published from then on, and nothing that was published before it
+// was asked for. So a client that moves sees nothing twice, and misses what was published while it was away.
 //
 // Move: the first causal publish of a resumed session waits for a Sync too, and so follows all that the
-// client saw or sent on its old gateway. An Event carries the session's handle, which the hub must never
-// reuse, and the request's id. Every node drops one whose id is not above the session's last, so a resend
+// client saw or sent on its old gateway. An Event carries the session's handle, which the hub never
+// reuses, and the request's id. Every node drops one whose id is not above the session's last, so a resend
 // is delivered once even if both gateways sent it. Contents are not compared.
 //
 // A partial Sync weakens both, for the events of gateways that were out of reach. The client may see one

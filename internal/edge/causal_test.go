@@ -72,10 +72,14 @@ func TestAnswerWaitsForItsQuestionAcrossChannels(t *testing.T) {
 	c[2].deaf = true
 	c[1].say("y", 4)
 	n.mend()
-	c[1].say("x", 5)
-	c[1].say("y", 6)
+	want := "x2 y3 y4"
+	for i := 5; i < 40; i++ { // Enough for events to share their chunks.
+		channel := []string{"x", "y"}[i/2%2]
+		c[1].say(channel, i)
+		want += fmt.Sprint(" ", channel, i)
+	}
 	c[2].listen()
-	c[2].hears("x2 y3 y4 x5 y6")
+	c[2].hears(want)
 }
 
 func TestFirstPublishesComeBackFromTheGroupInOrder(t *testing.T) {

@@ -38,28 +38,26 @@
 // There is one tree, so a member carries broadcasts of channels that it does not read.
 // [Tree.Worthwhile] bounds that waste.
 //
-// # What the hub does
+// # In the hub
 //
-//   - A gateway states its name and the address of its socket in a request, since only what is in
-//     the log may steer the hub. A wrong address costs only the saving. Call Join at its first
-//     interest, and Drop when its lease ends.
-//   - Give Apply the requests for which [IsRequest] holds. Add Due and Tick to the hub's own, and
-//     AppendSnapshot to its snapshot. A backup that founds a new group starts with [NewTree].
-//   - For an Event or a Trimmed, count those in the audience for whom Follows holds. If that is
-//     Worthwhile, Broadcast it once, and offer it directly only to the rest.
-//   - Pass through Stamp every direct message about a channel: Event, Trimmed, Removed, Deleted,
-//     Missed, Page, Matches, and the answers to Subscribe. Removed and Deleted stay direct, since
-//     a read does not make up for them. A message with no stamp waits only for those before
-//     it, and broadcasts may pass it: an event may come before the answer to its publish.
-//   - Call Hold on beginning to hold back from a congested gateway, and Release after its Missed.
-//     Otherwise a pattern's reader would be carried past the direct events that were held back.
+// internal/hub/relay.go drives the Tree, which is part of the hub's snapshot.
 //
-// # What a gateway's driver does
+//   - A gateway states its name and its socket's address in its first request, since only what is in the
+//     log may steer the hub. A wrong address costs only the saving. It is a member from its first
+//     interest until its lease ends.
+//   - An Event or a Trimmed is broadcast if that is Worthwhile for the followers in its audience, and
+//     it fits. The rest of the audience gets it directly.
+//   - Every direct message about a channel is stamped: Event, Trimmed, Removed, Deleted, Page, Matches,
+//     and the answers to Subscribe and to Ping, which stands for an unsubscribe. Removed and Deleted are
+//     never broadcast, since a read does not make up for them. The answer to a publish goes through
+//     Precede. Any other message waits only for the direct ones before it.
+//   - A congested gateway is on Hold until its Missed. Otherwise a pattern's reader would be carried
+//     past the direct events that were held back.
 //
-//   - Make a Node when the sender has registered, and a new one with each new identity.
-//   - Use the sender's socket, so that the tree's traffic is sealed like the group's. Give Receive
-//     the datagrams for which [IsDatagram] holds, and FromGroup all of the hub's output, in order.
-//   - After each batch of inputs, hand the edge all that Next returns, with a hubwire Missed
-//     for each Missed. The edge ignores events that it has no interest in. Then call Advance,
-//     and again at the Deadline. Do not let slow clients hold this up, or the node is late.
+// # In a gateway
+//
+// internal/edge/peers.go drives a Node for each identity, over the sender's socket, so the tree's traffic
+// is sealed like the group's. Output that [Node.Passes] skips the node, which is all of it until the tree
+// starts. The edge ignores events that it has no interest in, and treats a hole like the hub's Missed.
+// Clients pull their events from the edge's cache, so a slow one never makes the node late.
 package relay
