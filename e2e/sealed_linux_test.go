@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -79,14 +78,6 @@ func (g *group) foundAndPublish() {
 
 func privateFrame(id int, padding string) string {
 	return fmt.Sprintf(`{"op":"publish","id":%d,"channel":%q,"data":"private event%s"}`, id, privateChannel, padding)
-}
-
-func (g *group) refill(r *replica) {
-	g.kill(r)
-	g.awaitOut(r)
-	must(g.t, os.RemoveAll(r.dir))
-	g.serve(r)
-	g.awaitWhole()
 }
 
 // This is the control: it shows that the capture would find each telltale.

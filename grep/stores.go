@@ -54,8 +54,8 @@ func (m *Member) tryStores(memory *member.Memory) (*stores, error) {
 	}
 	s.keeper, err = roster.Open(roster.Config{
 		Name: m.cfg.Name, ID: wire.ReplicaID(dir.ID), Tainted: dir.Tainted, Join: m.cfg.Join, Peers: peers,
-		Dir: filepath.Join(m.cfg.Dir, "raft"), Listener: listener, Keys: m.network.keys, Transfer: m.transfers.Serve,
-		Active: m.active, OnChange: s.offer, Logger: m.cfg.Logger,
+		Dir: filepath.Join(m.cfg.Dir, "raft"), Listener: listener, Keys: m.network.keys, Transfer: m.transfers.Serve, Backup: m.serveBackup,
+		Origin: m.origin(dir), Active: m.active, OnChange: s.offer, Logger: m.cfg.Logger,
 	})
 	if err != nil {
 		return nil, errors.Join(err, dir.Close())

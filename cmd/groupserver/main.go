@@ -61,7 +61,7 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(devCommand(), serveCommand(), gatewayCommand(), pubCommand(), subCommand(), callCommand(),
 		channelCommand(), nameCommand(), taskCommand(), agentCommand(), statusCommand(), memberCommand(),
-		doctorCommand(), benchCommand(), secretCommand(), tokenCommand(), gatewayKeyCommand())
+		doctorCommand(), benchCommand(), secretCommand(), tokenCommand(), gatewayKeyCommand(), backupCommand(), restoreCommand())
 	return root
 }
 

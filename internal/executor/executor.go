@@ -95,9 +95,15 @@ func (e *Executor) progress(outcomes []wire.Outcome) Progress {
 }
 
 func (e *Executor) execute(entry *wire.Entry) (o wire.Outcome, err error) {
+	restored := e.state.Settings.Behaviour == 0 && e.state.End.Index > 0
 	e.state.Apply(&entry.Record)
 	if e.state.Settings.Behaviour > logstate.Behaviour {
 		return o, fmt.Errorf("the group runs behaviour version %d: %w", e.state.Settings.Behaviour, disk.ErrNewerFormat)
+	}
+	if restored && entry.Control.Kind == wire.ControlSettings {
+		if err := e.renew(); err != nil {
+			return o, err
+		}
 	}
 	if err := e.tick(); err != nil {
 		return o, err

@@ -107,6 +107,8 @@ func (h *Hub) Observe(notice service.Notice, out service.Output) error {
 		h.finishCall(&notice)
 	case notice.Kind == service.ViewChanged || notice.Kind == service.Diagnosed || notice.Kind == service.GuestUnverified:
 		h.reportGroup(&notice)
+	case notice.Kind == service.Restored:
+		h.renew()
 	case g == nil:
 	case notice.Kind == service.SenderExpired:
 		h.forgetGateway(g)

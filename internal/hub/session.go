@@ -104,7 +104,9 @@ func (h *Hub) checkNewSession(existing *session, q *hubwire.Request) result {
 
 func (h *Hub) addSession(s *session) {
 	s.expiry.owner, s.expiry.rank = s, s.handle
-	h.sessions[s.handle], h.sessionsByID[s.id] = s, s
+	if h.sessions[s.handle] = s; s.id != "" { // One from before a restore has none.
+		h.sessionsByID[s.id] = s
+	}
 	s.account = h.book(string(s.agent), sessionTable, 1)
 	h.countAnswers(s, len(s.answers), s.answerBytes)
 	if h.agents[string(s.agent)] == nil {

@@ -86,6 +86,9 @@ func (s *State) Apply(rec *wire.Record) {
 func (s *State) applyControl(c *wire.Control) {
 	switch c.Kind {
 	case wire.ControlSettings:
+		if s.Settings.Behaviour == 0 { // A group founded on a backup inherits neither.
+			s.Senders, s.Diagnoses = nil, nil
+		}
 		s.Settings = c.Settings
 	case wire.ControlView:
 		s.View, s.Roster = c.Epoch, c.Roster

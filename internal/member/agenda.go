@@ -81,7 +81,7 @@ func (m *Member) openCheckpoint() wire.Index {
 	return 0
 }
 
-// checkpointDue goes by volume, time, newcomers and shortage of space (rule 18).
+// checkpointDue goes by volume, time, newcomers, backups and shortage of space (rule 18).
 func (m *Member) checkpointDue(t *wire.Token) bool {
 	state, options := m.log.State(), &m.cfg.Options
 	last := state.Checkpoint
@@ -98,7 +98,7 @@ func (m *Member) checkpointDue(t *wire.Token) bool {
 		return t.Verdict.Index > last.Index && waited > options.CheckpointEvery/8
 	}
 	records := state.End.Index - last.Index
-	return last.Bytes >= bytes || records >= options.CheckpointRecords || waited >= every && records > 1
+	return last.Index < m.snapshotWanted || last.Bytes >= bytes || records >= options.CheckpointRecords || waited >= every && records > 1
 }
 
 // unloggedFault returns a fault that a replica admits to, and that the log does not have yet.

@@ -133,6 +133,11 @@ func (m *Member) restoreVoted() (voted *snapshot.Snapshot, p executor.Progress, 
 	if voted, err = store.Load(); err != nil {
 		return nil, p, err
 	}
+	if voted != nil && voted.Group == 0 {
+		if err := m.adoptOrigin(voted); err != nil {
+			return nil, p, err
+		}
+	}
 	switch {
 	case voted == nil && m.cfg.Dir.Log.First() > 1:
 		return nil, p, fmt.Errorf("the snapshot is missing: %w", disk.ErrDamaged)

@@ -58,8 +58,6 @@ const (
 	// maxHeldLog bounds the log that a donor keeps for peers, and holdLasts how long it does so for a silent one.
 	maxHeldLog = 2 << 30
 	holdLasts  = 10 * time.Second
-	// maxSnapshot bounds what a donor may call its snapshot, without the files.
-	maxSnapshot = 1 << 31
 )
 
 // Options are what the simulator makes small. They only say when a holder logs

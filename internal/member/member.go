@@ -68,8 +68,9 @@ type Member struct {
 	retention retention
 	refill    *refill // nil unless the state must come from a peer
 
-	viewBase      wire.Index // the log's end when the last view began
-	refusesInVain bool       // in this view, the successor has refused a knock and lived
+	viewBase       wire.Index // the log's end when the last view began
+	snapshotWanted wire.Index // a backup waits for one at or after this record
+	refusesInVain  bool       // in this view, the successor has refused a knock and lived
 
 	choresAt, leaseCheckAt, keptUpAt, lonelyAt, deadline time.Duration
 }

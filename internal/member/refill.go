@@ -19,10 +19,9 @@ type refill struct {
 	retryAt time.Duration
 	idleAt  time.Duration // since when there has been no donor; zero if there is one
 
-	donor   wire.Replica
-	index   wire.Index
-	encoded []byte
-	target  *snapshot.Snapshot
+	donor  wire.Replica
+	parts  snapshot.Gatherer
+	target *snapshot.Snapshot
 }
 
 func (m *Member) advanceRefill(now time.Duration) {
@@ -36,7 +35,7 @@ func (m *Member) advanceRefill(now time.Duration) {
 		if r.files == nil {
 			r.files = m.execution.store.Refill()
 		}
-		r.working, r.idleAt, r.donor, r.encoded = true, 0, donors[r.tries%len(donors)], nil
+		r.working, r.idleAt, r.donor, r.parts = true, 0, donors[r.tries%len(donors)], snapshot.Gatherer{}
 		m.fetchSnapshotPart(now)
 	case r.idleAt == 0:
 		r.idleAt = now
@@ -52,20 +51,18 @@ func (r *refill) retry(now time.Duration) {
 
 func (m *Member) fetchSnapshotPart(now time.Duration) {
 	r := m.refill
-	subject := wire.Subject{Kind: wire.SnapshotPart, Index: r.from, Offset: int64(len(r.encoded))}
+	subject := wire.Subject{Kind: wire.SnapshotPart, Index: r.from, Offset: r.parts.Len()}
 	m.fetcher.Start(now, r.donor, subject, func(now time.Duration, result transfer.Result) {
-		blob := wire.NewReader(result.Blob)
-		index, size, part := wire.Index(blob.Int()), int(blob.UpTo(maxSnapshot-1)), blob.Rest()
-		if len(part) == 0 || len(r.encoded) > 0 && index != r.index {
+		if !r.parts.Add(result.Blob) {
 			r.retry(now)
 			return
 		}
-		if r.index, r.encoded = index, append(r.encoded, part...); len(r.encoded) < size {
+		if !r.parts.Whole() {
 			m.fetchSnapshotPart(now)
 			return
 		}
 		var err error
-		if r.target, err = snapshot.Decode(r.encoded); err != nil {
+		if r.target, err = r.parts.Decode(); err != nil {
 			r.retry(now)
 			return
 		}
@@ -102,7 +99,7 @@ func (m *Member) storeFilePart(subject wire.Subject, part []byte) {
 		case more:
 			m.fetchFilePart(now, subject)
 		default:
-			m.cfg.Logger.Info("refilled from a snapshot", "donor", r.donor.Name, "record", r.index)
+			m.cfg.Logger.Info("refilled from a snapshot", "donor", r.donor.Name, "record", r.target.Verdict.Index)
 			m.memory.verify = false
 			m.end(now, &Exit{Memory: m.memory})
 		}

@@ -59,6 +59,11 @@ func DialTransfer(ctx context.Context, keys *secret.Keyring, addr string) (net.C
 	return dial(ctx, keys, addr, transferPreamble)
 }
 
+// DialBackup is DialTransfer for a replica's Backup.
+func DialBackup(ctx context.Context, keys *secret.Keyring, addr string) (net.Conn, error) {
+	return dial(ctx, keys, addr, backupPreamble)
+}
+
 // refusal names the likely cause of a greeting that failed.
 func refusal(addr string, err error) error {
 	if errors.Is(err, os.ErrDeadlineExceeded) {

@@ -23,7 +23,7 @@ var (
 	}}
 	sampleRecord  = record{sampleFirst[1], pledge{5, sampleFirst}, sampleLineage, true}
 	sampleRequest = request{opInvite, sampleFirst[0], sampleFirst[1], pledge{5, sampleFirst}, sampleLineage, "d", "[::1]:7504", true}
-	sampleReply   = reply{elsewhere, "why", "127.0.0.1:7501", status{sampleRecord, []string{"a", "b"}, true, []wire.ReplicaID{2, 3}}}
+	sampleReply   = reply{elsewhere, "why", "127.0.0.1:7501", status{sampleRecord, []string{"a", "b"}, true, []wire.ReplicaID{2, 3}, 9}}
 )
 
 func checkFixture[T interface{ encode() []byte }](t *testing.T, name string, decode func([]byte) (T, error), want T) {

@@ -55,6 +55,8 @@ func (k *Keeper) propose(answers survey) (p pledge, obstacles []string) {
 			obstacles = append(obstacles, fmt.Sprintf("the --peers of %s name %v and ours name %v, but they must be the same", name, a.peers, names))
 		case !a.mayFound || a.amnesic:
 			obstacles = append(obstacles, name+" has --join or files set aside, and a first replica may have neither")
+		case a.origin != k.config.Origin:
+			obstacles = append(obstacles, name+" starts from other data than this replica; restore the same backup on all first replicas, or on none")
 		case wire.IndexOf(p.first, a.self.ID) >= 0:
 			obstacles = append(obstacles, name+" has a copy of another replica's data directory, and needs an empty one")
 		}

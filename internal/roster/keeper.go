@@ -21,6 +21,8 @@ type Config struct {
 	ID      wire.ReplicaID
 	Tainted bool // Files were set aside in its data directory, so it never founds.
 	Join    bool // It waits to be added, so it never founds.
+	// Origin stands for the backup that it was restored from, or is zero. All first replicas need the same.
+	Origin uint64
 	// Peers maps names to HOST:PORT, and includes this replica.
 	Peers map[string]string
 	// Dir is the store's own directory. It is made if need be.
@@ -31,6 +33,8 @@ type Config struct {
 	Keys *secret.Keyring
 	// Transfer, if not nil, serves and closes each connection from DialTransfer, since a replica has one TCP port.
 	Transfer func(net.Conn)
+	// Backup is the same for DialBackup. Its context ends at Close.
+	Backup func(context.Context, net.Conn)
 	// Active returns the ring's members, or nil unless this replica is in a working view.
 	// It is called from any goroutine, perhaps before Open returns, and must be quick.
 	Active func() []wire.ReplicaID
@@ -171,7 +175,7 @@ func (k *Keeper) quicken() {
 func (k *Keeper) peerNames() []string { return slices.Sorted(maps.Keys(k.config.Peers)) }
 
 func (k *Keeper) status() status {
-	s := status{record: k.current(), peers: k.peerNames(), mayFound: k.mayFound()}
+	s := status{record: k.current(), peers: k.peerNames(), mayFound: k.mayFound(), origin: k.config.Origin}
 	if s.lineage.known() {
 		s.view = k.config.Active()
 	}

@@ -73,6 +73,8 @@ func (k *Keeper) greet(entry *pooled) {
 		k.serveCall(k.calling.add(conn))
 	case err == nil && p == transferPreamble && k.config.Transfer != nil && sendWelcome(conn):
 		k.config.Transfer(k.transferring.add(conn))
+	case err == nil && p == backupPreamble && k.config.Backup != nil && sendWelcome(conn):
+		k.config.Backup(k.ctx, k.calling.add(conn))
 	case err == nil && n != nil && p == preamble{n.stream.group, k.config.ID} && sendWelcome(conn):
 		_ = conn.SetDeadline(time.Time{})
 		n.stream.deliver(k.replicating.add(conn))

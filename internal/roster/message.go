@@ -17,8 +17,8 @@ type preamble struct {
 	target wire.ReplicaID
 }
 
-// transferPreamble begins a state transfer. No group is zero, so raft never sends it.
-var transferPreamble = preamble{target: 1}
+// These begin a state transfer and a backup. No group is zero, so raft sends neither.
+var transferPreamble, backupPreamble = preamble{target: 1}, preamble{target: 2}
 
 const preambleLength = len(magic) + 16
 
@@ -95,6 +95,7 @@ type status struct {
 	peers    []string // The names in its --peers, sorted.
 	mayFound bool
 	view     []wire.ReplicaID
+	origin   uint64
 }
 
 func (p reply) encode() []byte {
@@ -108,7 +109,7 @@ func (p reply) encode() []byte {
 	for _, id := range p.status.view {
 		b = wire.AppendFixed(b, id)
 	}
-	return b
+	return wire.AppendFixed(b, p.status.origin)
 }
 
 func decodeReply(b []byte) (reply, error) {
@@ -125,6 +126,7 @@ func decodeReply(b []byte) (reply, error) {
 	for range r.Count(maxPeers) {
 		p.status.view = append(p.status.view, wire.ReplicaID(r.Fixed()))
 	}
+	p.status.origin = r.Fixed()
 	return p, r.Finish()
 }
 

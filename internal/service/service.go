@@ -99,6 +99,9 @@ const (
 	Diagnosed
 	// GuestUnverified says that a vote on a Guest's state had no majority. Count is how many in a row have not.
 	GuestUnverified
+	// Restored says that a new group has been founded on this state. Every sender has just
+	// expired, and positions have passed all that the old group can have reached.
+	Restored
 )
 
 // Notice is something that the log says besides requests.

@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/wire"
@@ -39,16 +41,31 @@ func Open(fsys disk.FS) (*Store, error) {
 	return s, s.moveIn()
 }
 
-// Load reads the voted snapshot. It returns nil if there is none.
+// Inspect returns a Store for Read and Part alone, which change nothing.
+func Inspect(fsys disk.FS) *Store { return &Store{fs: fsys} }
+
+// Sum returns a hash of the stored snapshot.
+func Sum(fsys disk.FS) (uint64, error) {
+	encoded, err := disk.ReadSealed(fsys, snapshotFile)
+	return xxhash.Sum64(encoded), err
+}
+
+// Load is Read, for a replica that will rely on the result.
 func (s *Store) Load() (*Snapshot, error) {
+	voted, err := s.Read()
+	if voted == nil || err != nil {
+		return nil, err
+	}
+	// A crash may have cut short the sync of its name, and older files are deleted on its word.
+	return voted, s.fs.SyncDir(stateDir)
+}
+
+// Read reads the voted snapshot. It returns nil if there is none.
+func (s *Store) Read() (*Snapshot, error) {
 	encoded, err := disk.ReadSealed(s.fs, snapshotFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
-		return nil, err
-	}
-	// A crash may have cut short the sync of its name, and older files are deleted on its word.
-	if err := s.fs.SyncDir(stateDir); err != nil {
 		return nil, err
 	}
 	if s.voted, err = Decode(encoded); err == nil {

@@ -1,0 +1,62 @@
+package datadir
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/wal"
+)
+
+// RestoringDir is where a restore builds a directory. Beside no identity, it keeps a replica from starting.
+const RestoringDir = "restoring"
+
+// Occupant returns a name in a directory other than the allowed ones and those that mean nothing, or "".
+func Occupant(fsys disk.FS, allowed ...string) (string, error) {
+	found, err := survey(fsys)
+	for _, name := range found {
+		if name != disk.LockName && name != "lost+found" && name != ".DS_Store" && !slices.Contains(allowed, name) {
+			return name, nil
+		}
+	}
+	return "", err
+}
+
+// HasIdentity reports whether a directory is, or was, a replica's.
+func HasIdentity(fsys disk.FS) bool {
+	found, _ := survey(fsys)
+	return found.has(identityFile) || found.has(logDir)
+}
+
+// CopyLog copies a replica's log into an empty directory and opens it there, since opening a log may change it.
+func CopyLog(replica, scratch disk.FS) (*wal.Log, error) {
+	id, err := readIdentity(replica)
+	if err != nil {
+		return nil, err
+	}
+	names, err := replica.List(logDir)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		content, err := disk.ReadFile(replica, logDir+"/"+name)
+		if err == nil {
+			err = disk.WriteFile(scratch, name, content)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return wal.Open(scratch, id.id, wal.Options{})
+}
+
+// FinishRestore moves up what was built in RestoringDir, the identity last.
+func FinishRestore(fsys disk.FS) error {
+	for _, name := range []string{stateDir, logDir, raftDir, promiseFile, identityFile} {
+		if err := errors.Join(fsys.Rename(RestoringDir+"/"+name, name), fsys.SyncDir(".")); err != nil {
+			return fmt.Errorf("%w; empty the data directory, and restore again", err)
+		}
+	}
+	return disk.RemoveAll(fsys, RestoringDir)
+}
