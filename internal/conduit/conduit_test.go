@@ -170,3 +170,23 @@ func FuzzSplit(f *testing.F) {
 		}
 	})
 }
+
+func FuzzServeParts(f *testing.F) {
+	for _, kind := range []wire.SubjectKind{wire.FilePart, wire.CommittedRecords} {
+		var request bytes.Buffer
+		_ = writeBlock(&request, wire.Encode(nil, wire.Header{}, &wire.Fetch{Subject: wire.Subject{Kind: kind}}))
+		f.Add(request.Bytes())
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		near, far := net.Pipe()
+		defer near.Close()
+		go func() { _, _ = io.Copy(io.Discard, far) }()
+		go func() { _, _ = far.Write(b); _ = far.Close() }()
+		ServeParts(near, func(subject wire.Subject) []byte {
+			if subject.Kind != wire.SnapshotPart && subject.Kind != wire.FilePart {
+				t.Errorf("a backup may read %+v", subject)
+			}
+			return nil
+		})
+	})
+}
