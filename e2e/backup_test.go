@@ -17,10 +17,10 @@ import (
 const tallyChannel = "tally"
 
 // tally publishes 1, 2, 3 and so on, until the returned function is called.
-func (g *group) tally(answered *atomic.Int64) (stop func()) {
+func (g *group) tally(answered *atomic.Int64, through ...*node) (stop func()) {
 	var over atomic.Bool
 	var running sync.WaitGroup
-	c := dial(g.t, &g.front)
+	c := dial(g.t, through...)
 	running.Go(func() {
 		for !over.Load() {
 			if err := g.publish(c, tallyChannel, json.RawMessage(strconv.FormatInt(answered.Load()+1, 10))); err != nil {
@@ -85,7 +85,7 @@ func TestABackupUnderLoadRestoresAllThatWasAnswered(t *testing.T) {
 	old.publishBulk(3)
 	openSocket(t, &old.front).succeed(`{"op":"call","id":1,"service":"counter","data":{"add":2}}`)
 	var answered atomic.Int64
-	stop := old.tally(&answered)
+	stop := old.tally(&answered, &old.front)
 	old.kill(old.replicas[0]) // The first of --peers.
 	before := answered.Load()
 	dir := old.backUp()
@@ -161,9 +161,9 @@ func TestAGroupComesBackFromOneSurvivor(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 3, costly(onLoopback(localhost)))
 	var answered atomic.Int64
-	g.tally(&answered)()
+	g.tally(&answered, &g.front)()
 	early := g.backUp()
-	g.tally(&answered)()
+	g.tally(&answered, &g.front)()
 	cli(t, "", "pub", tallyChannel, strconv.FormatInt(answered.Add(1), 10), "--url", g.front.url())
 	a, b, survivor := g.replicas[0], g.replicas[1], filepath.Join(t.TempDir(), "survivor")
 	elsewhere := []string{"restore", "--name", "a", "--data", t.TempDir()}

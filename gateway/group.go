@@ -71,7 +71,8 @@ func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error)
 func (g grepGroup) status() status {
 	now := g.Status()
 	s := status{
-		View:      view{Epoch: now.Epoch, Members: append([]string{}, now.Members...), Cause: now.Cause},
+		View:      view{Epoch: now.Epoch, Members: append([]string{}, now.Members...), Cause: now.Cause, Hop: now.Hop},
+		Pos:       now.Pos,
 		Replicas:  make([]replica, len(now.Replicas)),
 		Transport: now.Transport,
 		Serving:   now.Serving,

@@ -37,11 +37,15 @@ func (g *Gateway) newRoutes() *http.ServeMux {
 	route(http.MethodGet, "/metrics", g.adminOnly(g.metricsHandler().ServeHTTP))
 	route(http.MethodPost, "/v1/members", sameOriginOnly(g.adminOnly(g.serveAddMember)))
 	route(http.MethodDelete, "/v1/members/{name}", sameOriginOnly(g.adminOnly(g.serveRemoveMember)))
-	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		writeError(w, http.StatusNotFound, frame.Errorf(codeNotFound,
-			"there is no route %.100q; the WebSocket is at /v1/ws, channels at /v1/channels/NAME, and the group's state at /v1/status", r.URL.Path))
-	})
+	mux.HandleFunc("GET /{$}", g.serveDashboard)
+	mux.HandleFunc("GET /dashboard/{file}", serveDashboardFile)
+	mux.HandleFunc("/", serveNoRoute)
 	return mux
+}
+
+func serveNoRoute(w http.ResponseWriter, r *http.Request) {
+	writeError(w, http.StatusNotFound, frame.Errorf(codeNotFound,
+		"there is no route %.100q; the WebSocket is at /v1/ws, channels at /v1/channels/NAME, and the group's state at /v1/status", r.URL.Path))
 }
 
 // linkFor returns the current link, or answers the request and returns nil.

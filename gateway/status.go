@@ -13,6 +13,7 @@ type status struct {
 	Replicas  []replica    `json:"replicas"`
 	Transport string       `json:"transport"`
 	Serving   bool         `json:"serving"`
+	Pos       uint64       `json:"pos"`
 	Relay     relayStatus  `json:"relay"`
 	Causal    causalStatus `json:"causal"`
 }
@@ -21,6 +22,7 @@ type view struct {
 	Epoch   uint64   `json:"epoch"`
 	Members []string `json:"members"`
 	Cause   string   `json:"cause"`
+	Hop     uint64   `json:"hop"`
 }
 
 type replica struct {

@@ -14,6 +14,8 @@ type Status struct {
 	Epoch   uint64
 	Members []string
 	Cause   string
+	// Hop counts the passes of the view's token, and Pos the requests and notices that the group has executed.
+	Hop, Pos uint64
 	// Transport is "multicast" or "unicast", followed by the reason if it has fallen back.
 	Transport string
 	Replicas  []ReplicaStatus
@@ -48,7 +50,7 @@ func (c *Stream) Status() Status {
 	defer c.mu.Unlock()
 	now := c.clock.now()
 	reported, own := c.sender.Status(now)
-	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Transport: "unicast"}
+	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Hop: reported.Hop, Pos: reported.Pos, Transport: "unicast"}
 	if reported.Epoch > 0 {
 		s.Cause = reported.Cause.String()
 	}

@@ -58,6 +58,14 @@ func (r *Ring) awaitTurn(now time.Duration) {
 	}
 }
 
+// Hop is the number of the newest token's pass, or zero outside a ring.
+func (r *Ring) Hop() uint64 {
+	if r.lap == nil || r.token == nil {
+		return 0
+	}
+	return r.token.Hop
+}
+
 // Overdue reports whether the token that this member passed on has had to be sent again.
 func (r *Ring) Overdue() bool { return r.lap != nil && r.resent }
 

@@ -36,11 +36,13 @@ func TestNode(t *testing.T) {
 		t.Parallel()
 		runTests(t, "clients/typescript/test", "E2E_BINARY="+binary)
 	})
-	t.Run("chat", func(t *testing.T) {
-		t.Parallel()
-		chromium := need(t, cmp.Or(os.Getenv("CHROMIUM"), "chromium"), "install it, or set CHROMIUM to the browser's path")
-		runTests(t, "examples/chat", "E2E_BINARY="+binary, "CHROMIUM="+chromium)
-	})
+	for _, page := range []string{"examples/chat", "internal/dashboard"} {
+		t.Run(filepath.Base(page), func(t *testing.T) {
+			t.Parallel()
+			chromium := need(t, cmp.Or(os.Getenv("CHROMIUM"), "chromium"), "install it, or set CHROMIUM to the browser's path")
+			runTests(t, page, "E2E_BINARY="+binary, "CHROMIUM="+chromium)
+		})
+	}
 }
 
 func need(t *testing.T, program, remedy string) string {

@@ -1,20 +1,12 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
 import { describe, test } from "node:test";
-import { chromium } from "playwright-core";
+import { launchBrowser, watch } from "../../clients/typescript/test/browser.js";
 import { upTo, useGroup } from "../../clients/typescript/test/fixture.js";
-import { eventually, freeAddress, patienceMs, root } from "../../clients/typescript/test/group.js";
+import { eventually, freeAddress, root } from "../../clients/typescript/test/group.js";
 
 /** @typedef {import("playwright-core").Page} Page */
-
-function findChromium() {
-  const path = process.env.CHROMIUM ?? process.env.PATH?.split(delimiter).map((dir) => join(dir, "chromium")).find(existsSync);
-  assert.ok(path, "chromium is not on PATH; install it, or set CHROMIUM to the browser's path");
-  return path;
-}
 
 /**
  * @param {Page} tab
@@ -44,14 +36,9 @@ describe("the chat page", { timeout: 280_000 }, () => {
     t.after(() => server.kill());
     await once(server.stdout, "data");
 
-    const browser = await chromium.launch({ executablePath: findChromium(), args: ["--disable-gpu", "--disable-quic"] });
+    const browser = await launchBrowser();
+    const { context, faults } = await watch(t, browser, `${origin}/`);
     t.after(() => browser.close());
-    const context = await browser.newContext({ viewport: { width: 960, height: 640 } });
-    context.setDefaultTimeout(patienceMs);
-    /** @type {string[]} */
-    const faults = [];
-    context.on("weberror", (error) => faults.push(String(error.error())));
-    context.on("request", (request) => request.url().startsWith(`${origin}/`) || faults.push(`fetched ${request.url()}`));
 
     /** @param {string} name */
     async function enter(name) {

@@ -55,8 +55,8 @@ func TestEveryOpNeedsItsRight(t *testing.T) {
 		"publish": "w:n", "channel.create": "w:n", "channel.delete": "w:n", "bind": "w:n", "unbind": "w:n", "call": "w:n",
 		"task.create": "w:n", "task.join": "w:n", "task.done": "w:n", "task.cancel": "w:n", "task.renew": "w:n",
 		"subscribe": "r:n", "channel.info": "r:n", "channel.list": "r:n", "channel.join": "r:n", "ack": "r:n", "lookup": "r:n", "task.info": "r:n",
-		"agent.end": "admin",
-		"ping":      "", "bye": "", "unsubscribe": "", "channel.leave": "", "task.ack": "",
+		"agent.end": "admin", "agent.list": "admin", "name.list": "admin", "task.list": "admin",
+		"ping": "", "bye": "", "unsubscribe": "", "channel.leave": "", "task.ack": "",
 	}
 	if ops := len(groupOps) - len([]string{"none", "hello", "auth"}); len(needs) != ops {
 		t.Fatalf("%d ops, and %d in this test", ops, len(needs))

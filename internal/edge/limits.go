@@ -33,7 +33,7 @@ const (
 	requestOverhead = 256
 	// causalHeader is room for the numbers in a causal event.
 	causalHeader = 40
-	// listCost is what a channel.list counts for, since every replica may look at every channel for it.
+	// listCost is what a list counts for, since every replica may look at a whole table for it.
 	listCost = 2 << 20
 	// A connection with more subscriptions than these may change its patterns once in recheckEvery, since each is checked again.
 	freelyRechecked = 256

@@ -78,7 +78,7 @@ func (e *Edge) enqueue(now time.Duration, c *Conn, r *frame.Request) *pending {
 	c.numbered++
 	p.op, p.number, p.id, p.refusal = r.Op, c.numbered, r.ID, r.Refusal
 	p.cost = requestOverhead + len(r.Channel) + len(r.Name) + len(r.Key) + len(r.Data) + len(r.Partners)*hubwire.MaxAgent
-	if r.Op == frame.ChannelList && r.Refusal == nil {
+	if r.Op.Lists() && r.Refusal == nil {
 		p.cost = listCost
 	}
 	e.addBacklog(c, p.cost)

@@ -39,6 +39,9 @@ var groupOps = [...]hubwire.Op{
 	frame.TaskAck:       hubwire.OpTaskAck,
 	frame.Auth:          0, // The group never sees it.
 	frame.AgentEnd:      hubwire.OpEndAgent,
+	frame.AgentList:     hubwire.OpAgentList,
+	frame.NameList:      hubwire.OpNameList,
+	frame.TaskList:      hubwire.OpTaskList,
 }
 
 // translate returns what the group is asked for r, without its connection. Of

@@ -21,7 +21,7 @@ func (e *Edge) sayFields(c *Conn, op frame.Op, id frame.Number, fields []byte) {
 		c.gathered.bulk += size
 		c.account.unwritten.bulk += size
 		e.bulk += size
-	case op == frame.Lookup || op == frame.ChannelInfo || op == frame.ChannelList || op == frame.TaskInfo:
+	case op == frame.Lookup || op == frame.ChannelInfo || op.Lists() || op == frame.TaskInfo:
 		e.sayError(c, id, errBulkDropped)
 		return
 	default:

@@ -14,7 +14,7 @@ var opNames = [Ops]string{
 	Bind: "bind", Lookup: "lookup", Unbind: "unbind",
 	TaskCreate: "task.create", TaskJoin: "task.join", TaskDone: "task.done", TaskCancel: "task.cancel",
 	TaskRenew: "task.renew", TaskInfo: "task.info", TaskAck: "task.ack",
-	Auth: "auth", AgentEnd: "agent.end",
+	Auth: "auth", AgentEnd: "agent.end", AgentList: "agent.list", NameList: "name.list", TaskList: "task.list",
 }
 
 // String returns the op as clients write it.
@@ -53,6 +53,8 @@ func (p *Parser) interpret(r *Request) {
 		}
 	case AgentEnd:
 		r.Name = p.name(fieldAgent)
+	case AgentList, NameList, TaskList:
+		p.page(r)
 	case Ping, Bye:
 	}
 }

@@ -41,10 +41,18 @@ const (
 	TaskAck
 	Auth
 	AgentEnd
+	AgentList
+	NameList
+	TaskList
 
 	// Ops is one more than the highest.
 	Ops = int(iota + 1)
 )
+
+// Lists reports whether the operation may look at a whole table of the group's.
+func (op Op) Lists() bool {
+	return op == ChannelList || op == AgentList || op == NameList || op == TaskList
+}
 
 // Afresh reports whether the operation runs again when its id is repeated.
 func (op Op) Afresh() bool {

@@ -45,6 +45,8 @@ func (h *Hub) execute(s *session, q *hubwire.Request) outcome {
 		return outcome{result: h.executeOnName(s, q)}
 	case hubwire.OpTaskCreate, hubwire.OpTaskJoin, hubwire.OpTaskDone, hubwire.OpTaskCancel, hubwire.OpTaskRenew, hubwire.OpTaskInfo:
 		return outcome{result: h.executeOnTask(s, q)}
+	case hubwire.OpAgentList, hubwire.OpNameList, hubwire.OpTaskList:
+		return outcome{result: h.census(q)}
 	case hubwire.OpEndAgent:
 		return h.countSessions(q)
 	case hubwire.OpTaskAck:
@@ -57,7 +59,8 @@ func (h *Hub) execute(s *session, q *hubwire.Request) outcome {
 // bulky reports whether an operation's answer can be far larger than its request.
 func bulky(op hubwire.Op) bool {
 	switch op {
-	case hubwire.OpCall, hubwire.OpLookup, hubwire.OpUnbind, hubwire.OpChannelCreate, hubwire.OpChannelInfo, hubwire.OpChannelList, hubwire.OpTaskInfo:
+	case hubwire.OpCall, hubwire.OpLookup, hubwire.OpUnbind, hubwire.OpChannelCreate, hubwire.OpChannelInfo, hubwire.OpChannelList, hubwire.OpTaskInfo,
+		hubwire.OpAgentList, hubwire.OpNameList, hubwire.OpTaskList:
 		return true
 	default:
 		return false

@@ -11,7 +11,11 @@ type binding struct {
 }
 
 func (b *binding) addTo(fields hubwire.Fields) hubwire.Fields {
-	return b.value.addTo(fields.Number("version", b.version).Text("agent", b.agent).Bool("ephemeral", b.owner != nil))
+	return b.value.addTo(b.describe(fields))
+}
+
+func (b *binding) describe(fields hubwire.Fields) hubwire.Fields {
+	return fields.Number("version", b.version).Text("agent", b.agent).Bool("ephemeral", b.owner != nil)
 }
 
 func (h *Hub) executeOnName(s *session, q *hubwire.Request) result {

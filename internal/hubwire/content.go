@@ -35,6 +35,8 @@ func (q *Request) appendContent(b []byte) []byte {
 		return b
 	case OpTaskInfo:
 		return wire.AppendUint(wire.AppendBytes(wire.AppendBytes(b, q.Name), q.Cursor), q.Limit)
+	case OpAgentList, OpNameList, OpTaskList:
+		return wire.AppendUint(wire.AppendBytes(b, q.Cursor), q.Limit)
 	case OpTaskAck:
 		return wire.AppendUint(b, q.After)
 	case OpIntroduce:
@@ -73,6 +75,8 @@ func (q *Request) readContent(r *wire.Reader) {
 		}
 	case OpTaskInfo:
 		q.Name, q.Cursor, q.Limit = r.Bytes(), r.Bytes(), r.Uint()
+	case OpAgentList, OpNameList, OpTaskList:
+		q.Cursor, q.Limit = r.Bytes(), r.Uint()
 	case OpTaskAck:
 		q.After = r.Uint()
 	case OpIntroduce:

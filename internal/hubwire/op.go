@@ -74,6 +74,10 @@ const (
 	// OpIntroduce (Name, Addr) is a gateway's first request, and has no reply. Other gateways
 	// reach it at Addr. Name stays the same when it restarts.
 	OpIntroduce
+	// These three are in session, and have Cursor and Limit. The gateway decides who may ask.
+	OpAgentList
+	OpNameList
+	OpTaskList
 )
 
 // inSession reports whether the operation carries a Handle and a Fence.

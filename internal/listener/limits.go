@@ -3,6 +3,10 @@ package listener
 import "time"
 
 const (
+	// drainTimeout is how long a listener that has stopped accepting waits to answer what it has begun.
+	drainTimeout = 2 * time.Second
+	drainPoll    = 5 * time.Millisecond
+
 	// headerTimeout is for the TLS handshake, and again for a request's headers. Then the socket is closed.
 	headerTimeout = 10 * time.Second
 	// idleTimeout closes a socket on which no further request comes.

@@ -5,7 +5,6 @@ package listener
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"log"
 	"log/slog"
 	"net"
@@ -72,10 +71,11 @@ func (l *Listener) Serve(ctx context.Context, handler http.Handler) error {
 		// It offers no HTTP/2, which carries no WebSocket here and would hide requests from the gate.
 		accepting = tls.NewListener(l.gate, &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: l.certificate.get})
 	}
+	owed := &drain{owed: map[*socket]bool{}}
 	server := &http.Server{
-		Handler:           l.gate.before(handler),
+		Handler:           l.gate.before(owed.before(handler)),
 		ConnContext:       withSocket,
-		ConnState:         noteHijack,
+		ConnState:         func(conn net.Conn, state http.ConnState) { noteHijack(conn, state); owed.onState(conn, state) },
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       readTimeout,
 		WriteTimeout:      writeTimeout,
@@ -83,10 +83,14 @@ func (l *Listener) Serve(ctx context.Context, handler http.Handler) error {
 		MaxHeaderBytes:    maxHeaders,
 		ErrorLog:          log.New(&serverLog{logger: l.logger}, "", 0),
 	}
-	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(accepting); !errors.Is(err, http.ErrServerClosed) {
+	defer server.Close()
+	// Not Shutdown, which hangs up on a request that it has accepted but not yet read.
+	defer context.AfterFunc(ctx, func() { accepting.Close() })()
+	if err := server.Serve(accepting); ctx.Err() == nil {
 		return err
 	}
+	server.SetKeepAlivesEnabled(false)
+	owed.wait()
 	return nil
 }
 

@@ -3,6 +3,7 @@ package listener
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"io"
 	"log/slog"
 	"net"
@@ -19,11 +20,12 @@ import (
 type pipes struct {
 	t       *testing.T
 	arrived chan net.Conn
-	closed  chan struct{}
+	closed  <-chan struct{}
+	close   func()
 }
 
 func (p pipes) Addr() net.Addr { return &net.TCPAddr{} }
-func (p pipes) Close() error   { close(p.closed); return nil }
+func (p pipes) Close() error   { p.close(); return nil }
 
 func (p pipes) Accept() (net.Conn, error) {
 	select {
@@ -36,7 +38,8 @@ func (p pipes) Accept() (net.Conn, error) {
 
 // serve answers every request, but takes over the socket of one for /keep until its peer hangs up.
 func serve(t *testing.T, l *Listener, openFiles int) pipes {
-	p := pipes{t, make(chan net.Conn), make(chan struct{})}
+	open, closePort := context.WithCancel(context.Background())
+	p := pipes{t, make(chan net.Conn), open.Done(), closePort}
 	l.gate = newGate(p, openFiles)
 	go func() {
 		err := l.Serve(t.Context(), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

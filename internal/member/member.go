@@ -4,6 +4,7 @@
 package member
 
 import (
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
@@ -72,7 +73,7 @@ type Member struct {
 	snapshotWanted wire.Index // a backup waits for one at or after this record
 	refusesInVain  bool       // in this view, the successor has refused a knock and lived
 
-	choresAt, leaseCheckAt, keptUpAt, lonelyAt, deadline time.Duration
+	choresAt, leaseCheckAt, keptUpAt, lonelyAt, strangerAt, deadline time.Duration
 }
 
 // Receive takes a datagram, and keeps no reference to it. Call Advance after a batch of them.
@@ -84,6 +85,10 @@ func (m *Member) Receive(now time.Duration, from netip.AddrPort, multicast bool,
 	}
 	if err != nil || h.Group != m.cfg.Group {
 		m.memory.dropped++
+		if errors.Is(err, wire.ErrVersion) && now >= m.strangerAt {
+			m.strangerAt = now + lonelyEvery
+			m.cfg.Logger.Error("ignoring a peer that speaks another format; upgrade whichever of the two is older", "from", from)
+		}
 		return
 	}
 	switch peer := wire.ReplicaID(h.From); {

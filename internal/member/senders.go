@@ -169,6 +169,7 @@ func (m *Member) status(now time.Duration) wire.Status {
 	s := wire.Status{
 		Name: m.self.Name, Serving: m.ring.Serving(now), Epoch: view.Epoch.Counter, Cause: view.Cause,
 		NoMulticast: m.multicast.ringOnUnicast, Dropped: m.memory.dropped, Verified: m.verified(),
+		Hop: m.ring.Hop(), Pos: m.execution.progress.Pos,
 	}
 	for _, replica := range view.Roster.Replicas {
 		last := m.log.State().Diagnosis(replica.Name)

@@ -137,6 +137,7 @@ type Status struct {
 	Dropped     uint64
 	Verified    bool // its state was found equal to the majority's at the last comparison
 	Replicas    []ReplicaStatus
+	Hop, Pos    uint64 // of the newest token that it knows, and the last position that it has executed
 }
 
 // State is a replica's part in the group.
@@ -168,13 +169,14 @@ func (m *Report) appendTo(b []byte) []byte {
 	b = AppendUint(AppendUint(AppendUint(b, m.Ordered), m.OutputEnd), m.Window)
 	s := &m.Status
 	b = AppendUint(AppendUint(AppendBool(AppendBytes(b, s.Name), s.Serving), s.Epoch), s.Cause)
-	return AppendList(AppendBool(AppendUint(AppendBool(b, s.NoMulticast), s.Dropped), s.Verified), s.Replicas, ReplicaStatus.appendTo)
+	b = AppendList(AppendBool(AppendUint(AppendBool(b, s.NoMulticast), s.Dropped), s.Verified), s.Replicas, ReplicaStatus.appendTo)
+	return AppendUint(AppendUint(b, s.Hop), s.Pos)
 }
 
 func (m *Report) readFrom(r *Reader) {
 	*m = Report{
 		Nonce(r.Fixed()), SenderID(r.Int()), r.Bool(), r.Millis(), uint64(r.Int()), uint64(r.Int()), int(r.UpTo(1 << 30)),
-		Status{readName(r), r.Bool(), r.Uint(), readCause(r), r.Bool(), r.Uint(), r.Bool(), ReadList(r, MaxReplicas, readReplicaStatus)},
+		Status{readName(r), r.Bool(), r.Uint(), readCause(r), r.Bool(), r.Uint(), r.Bool(), ReadList(r, MaxReplicas, readReplicaStatus), r.Uint(), r.Uint()},
 	}
 }
 

@@ -32,7 +32,7 @@ func sampleMessages() map[string]Message {
 		"receipt": &Receipt{Sender: 7, Received: 9, Missing: sampleSpans},
 		"hello":   &Hello{Sender: 7, Prefers: 0xb2, Window: 65536, Received: 555, Leaving: true},
 		"report": &Report{Nonce: 0xdead, Sender: 7, Expired: true, Lease: 10 * time.Second, Ordered: 1028, OutputEnd: 560, Window: 4096,
-			Status: Status{Name: "a", Serving: true, Epoch: 300, Cause: CauseMemberJoined, Dropped: 5, Replicas: []ReplicaStatus{
+			Status: Status{Name: "a", Serving: true, Epoch: 300, Cause: CauseMemberJoined, Dropped: 5, Hop: 7, Pos: 900, Replicas: []ReplicaStatus{
 				{Name: "a", Addr: netip.MustParseAddrPort("127.0.0.1:7001"), State: Active},
 				{Name: "b", Addr: netip.MustParseAddrPort("[::1]:7002"), State: Faulty, Fault: sampleFault, Faults: 2},
 				{Name: "c"},

@@ -50,7 +50,7 @@ func TestLargestMessagesFitOneDatagram(t *testing.T) {
 		chunk   = make([]byte, MaxChunk)
 		replica = ReplicaStatus{longName, netip.MustParseAddrPort("[::1]:65535"), Faulty, hugeFault, math.MaxUint64}
 		status  = Status{
-			Name: longName, Epoch: math.MaxUint64, Dropped: math.MaxUint64, Replicas: slices.Repeat([]ReplicaStatus{replica}, MaxReplicas),
+			Hop: math.MaxUint64, Pos: math.MaxUint64, Name: longName, Epoch: math.MaxUint64, Dropped: math.MaxUint64, Replicas: slices.Repeat([]ReplicaStatus{replica}, MaxReplicas),
 		}
 	)
 	for name, m := range map[string]Message{

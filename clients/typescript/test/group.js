@@ -76,6 +76,10 @@ export class Group {
   #children = [];
   /** @type {string[]} */
   #sharedFlags = [];
+  /** @type {string[]} */
+  #replicaFlags = [];
+  /** @type {Map<string, import("node:child_process").ChildProcess>} */
+  #serving = new Map();
 
   /** Gives the group a secret. Call it before start. */
   secure() {
@@ -101,7 +105,18 @@ export class Group {
       await run("go", ["build", "-o", this.#binary, "./cmd/groupserver"], { cwd: root });
     }
     for (const name of "abc") this.#replicas.push({ name, address: await freeAddress() });
-    for (const name of "abc") this.#spawn(this.#replicas, "serve", "--name", name, "--data", join(this.#dir, name), ...flags);
+    this.#replicaFlags = flags;
+    for (const name of "abc") this.serve(name);
+  }
+
+  /** @param {string} name of a replica that is not running */
+  serve(name) {
+    this.#serving.set(name, this.#spawn(this.#replicas, "serve", "--name", name, "--data", join(this.#dir, name), ...this.#replicaFlags));
+  }
+
+  /** @param {string} name */
+  kill(name) {
+    this.#serving.get(name)?.kill("SIGKILL");
   }
 
   /**
