@@ -34,10 +34,10 @@ func TestHealthAndStatus(t *testing.T) {
 		}
 	})
 	f.request("GET /readyz", "", 200, "")
-	f.request("GET /v1/status", "", 200, `{"view":{"epoch":7,"members":["a"],"cause":"start"},"replicas":[`+
+	f.request("GET /v1/status", "", 200, `{"view":{"epoch":7,"members":["a"],"cause":"start","hop":0},"replicas":[`+
 		`{"name":"a","addr":"[::1]:1","state":"active","verified":true,"dropped_datagrams":0,"lag_ms":0},`+
 		`{"name":"b","addr":"","state":"faulty","diagnosis":{"reason":"silent","pos":912,"count":1},"verified":false,"dropped_datagrams":3,"lag_ms":1500}],`+
-		`"transport":"unicast","serving":true,"relay":{"epoch":0,`)
+		`"transport":"unicast","serving":true,"pos":0,"relay":{"epoch":0,`)
 	f.request("GET /nowhere", "", 404, `"code":"not_found"`)
 	f.request("PUT /v1/status", "", 405, "use GET")
 	f.request("GET /v1/ws", "", 400, "needs a WebSocket client")
