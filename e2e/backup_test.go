@@ -117,13 +117,7 @@ func (g *group) refill(r *replica) {
 func TestC2ClientsAreToldOfARestore(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 1, onLoopback(localhost))
-	stranger := func() socket {
-		conn, err := g.front.connect(patient(t))
-		must(t, err)
-		t.Cleanup(func() { conn.Close() })
-		return socket{t, conn}
-	}
-	r, s := g.replicas[0], stranger()
+	r, s := g.replicas[0], openBare(t, &g.front)
 	session := s.numbersOf(`{"op":"hello","agent":"alice"}`).Session
 	s.succeed(`{"op":"channel.create","id":1,"channel":"jobs","kind":"reliable"}`)
 	s.succeed(`{"op":"channel.join","id":2,"channel":"jobs"}`)
@@ -142,7 +136,7 @@ func TestC2ClientsAreToldOfARestore(t *testing.T) {
 		g.awaitWhole()
 		awaitGroupEvent(t, &g.front, groupEvent{Event: "restored"})
 
-		if got := stranger().numbersOf(`{"op":"hello","agent":"alice","session":"` + session + `"}`); got.Code != "session_expired" {
+		if got := openBare(t, &g.front).numbersOf(`{"op":"hello","agent":"alice","session":"` + session + `"}`); got.Code != "session_expired" {
 			t.Errorf("a resume gets %+v", got)
 		}
 		s = openSocket(t, &g.front)

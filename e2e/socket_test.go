@@ -40,12 +40,18 @@ func (n *node) connect(ctx context.Context) (*websocket.Conn, error) {
 	return conn, err
 }
 
-func openSocket(t *testing.T, n *node) socket {
+// openBare sends no hello.
+func openBare(t *testing.T, n *node) socket {
 	t.Helper()
 	conn, err := n.connect(patient(t))
 	must(t, err)
 	t.Cleanup(func() { conn.Close() })
-	s := socket{t, conn}
+	return socket{t, conn}
+}
+
+func openSocket(t *testing.T, n *node) socket {
+	t.Helper()
+	s := openBare(t, n)
 	s.send(`{"op":"hello","agent":"` + testAgent + `"}`)
 	s.expect(reply{Op: "welcome"})
 	return s

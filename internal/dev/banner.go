@@ -17,7 +17,8 @@ const DefaultListen = "127.0.0.1:7400"
 func (g *Group) banner(gateway Gateway, program string, pids map[string]int) string {
 	url := gateway.url()
 	var b strings.Builder
-	fmt.Fprintf(&b, "\nThe group serves at %s (WebSocket path /v1/ws).\n\n", url)
+	fmt.Fprintf(&b, "\nThe group serves at %s (WebSocket path /v1/ws).\n", url)
+	fmt.Fprintf(&b, "Its dashboard is at http%s/\n\n", strings.TrimPrefix(url, "ws"))
 	for _, r := range g.replicas {
 		fmt.Fprintf(&b, "  replica %s  pid %-7d  %s\n", r.Name, pids[r.Name], r.Addr)
 	}
