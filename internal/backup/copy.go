@@ -32,6 +32,9 @@ type readPart func(wire.Subject) ([]byte, error)
 
 // copyFiles gathers the files of a snapshot that are not yet there, and makes it the store's own.
 func copyFiles(ctx context.Context, refill *snapshot.Refill, target *snapshot.Snapshot, read readPart, progress Progress) error {
+	if err := refill.Prune(target); err != nil {
+		return err
+	}
 	before, total := map[string]int64{}, int64(0)
 	for _, file := range target.Files {
 		before[file.Name] = total

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/datadir"
@@ -15,8 +16,6 @@ import (
 	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/wire"
 )
-
-const scratchDir = "scratch"
 
 // Source is what a group is restored from.
 type Source struct {
@@ -33,8 +32,10 @@ func Restore(ctx context.Context, source Source, name, dir string, progress Prog
 	}
 	if source.Survivor {
 		lock, err := disk.Lock(source.Dir)
-		if err != nil {
+		if errors.Is(err, disk.ErrLocked) {
 			return Summary{}, fmt.Errorf("stop the survivor first: %w", err)
+		} else if err != nil {
+			return Summary{}, fmt.Errorf("only its lock shows that the survivor has stopped, so restore from a copy that can be locked: %w", err)
 		}
 		defer lock.Close()
 	}
@@ -42,8 +43,8 @@ func Restore(ctx context.Context, source Source, name, dir string, progress Prog
 	if err != nil {
 		return Summary{}, err
 	}
-	if occupant, err := datadir.Occupant(target, datadir.RestoringDir); occupant != "" || err != nil {
-		return Summary{}, errors.Join(err, fmt.Errorf("%s is not an empty directory; move it away, or name another", dir))
+	if err := source.checkVacant(target, dir); err != nil {
+		return Summary{}, err
 	}
 	lock, err := disk.Lock(dir)
 	if err != nil {
@@ -54,9 +55,12 @@ func Restore(ctx context.Context, source Source, name, dir string, progress Prog
 		return Summary{}, err
 	}
 	summary, err := build(ctx, from, source.Survivor, name, disk.Sub(target, datadir.RestoringDir), progress)
-	if errors.Is(err, disk.ErrDamaged) || errors.Is(err, errMissing) || errors.Is(err, snapshot.ErrBadCopy) || errors.Is(err, executor.ErrWrongState) {
+	switch {
+	case errors.Is(err, disk.ErrDamaged), errors.Is(err, errMissing), errors.Is(err, snapshot.ErrBadCopy), errors.Is(err, executor.ErrWrongState):
 		return Summary{}, fmt.Errorf("%s is damaged; restore from another: %w", source.Dir, err)
-	} else if err != nil {
+	case errors.Is(err, context.Canceled):
+		return Summary{}, errors.New("the restore is unfinished; run the same command again")
+	case err != nil:
 		return Summary{}, err
 	}
 	return summary, datadir.FinishRestore(target)
@@ -75,7 +79,26 @@ func (s Source) open() (disk.FS, error) {
 	case !s.Survivor && datadir.HasIdentity(fsys):
 		return nil, fmt.Errorf("%s is a replica's data directory, not a backup; if its group has lost its majority for good, add --survivor", s.Dir)
 	}
-	return fsys, nil
+	return readOnly{fsys, s.Dir}, nil
+}
+
+// checkVacant allows nothing in dir but the work of an unfinished restore, which is about to be deleted.
+func (s Source) checkVacant(target disk.FS, dir string) error {
+	var allowed []string
+	if datadir.HasUnfinishedRestore(target) && !sameFile(s.Dir, filepath.Join(dir, datadir.RestoringDir)) {
+		allowed = append(allowed, datadir.RestoringDir)
+	}
+	occupant, err := datadir.Occupant(target, allowed...)
+	if occupant != "" {
+		return fmt.Errorf("%s is not an empty directory, as it holds %q; move it away, or name another", dir, occupant)
+	}
+	return err
+}
+
+func sameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
 func build(ctx context.Context, from disk.FS, survivor bool, name string, work disk.FS, progress Progress) (Summary, error) {
@@ -129,10 +152,10 @@ func copyState(ctx context.Context, from, to disk.FS, progress Progress) error {
 // replay executes a survivor's log to its end. It cannot know that the last records
 // were committed, but they may have been, and answered.
 func (s *state) replay(ctx context.Context, survivor, work disk.FS) error {
-	if err := work.MkdirAll(scratchDir); err != nil {
+	if err := work.MkdirAll(datadir.ScratchDir); err != nil {
 		return err
 	}
-	log, err := datadir.CopyLog(survivor, disk.Sub(work, scratchDir))
+	log, err := datadir.CopyLog(survivor, disk.Sub(work, datadir.ScratchDir))
 	if err != nil {
 		return err
 	}

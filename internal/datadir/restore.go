@@ -12,6 +12,27 @@ import (
 // RestoringDir is where a restore builds a directory. Beside no identity, it keeps a replica from starting.
 const RestoringDir = "restoring"
 
+// ScratchDir holds the copy of a survivor's log, within RestoringDir.
+const ScratchDir = "scratch"
+
+// HasUnfinishedRestore reports whether RestoringDir holds only what a restore puts there.
+func HasUnfinishedRestore(fsys disk.FS) bool {
+	work := disk.Sub(fsys, RestoringDir)
+	found, err := survey(work)
+	if err != nil || len(found) > 0 && !found.has(identityFile) && !found.has(draftFile) {
+		return false
+	}
+	ours := []string{identityFile, draftFile, promiseFile, promiseFile + disk.TempSuffix, logDir, raftDir, stateDir, ScratchDir}
+	return !slices.ContainsFunc(found, func(name string) bool { return !slices.Contains(ours, name) })
+}
+
+// IsBackup reports whether a directory holds state and no trace of a replica.
+func IsBackup(fsys disk.FS) bool {
+	other, err := Occupant(fsys, stateDir)
+	state, _ := fsys.List(stateDir)
+	return other == "" && err == nil && len(state) > 0
+}
+
 // Occupant returns a name in a directory other than the allowed ones and those that mean nothing, or "".
 func Occupant(fsys disk.FS, allowed ...string) (string, error) {
 	found, err := survey(fsys)

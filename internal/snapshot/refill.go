@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/service"
@@ -22,6 +23,18 @@ type Refill struct {
 
 // Refill starts or resumes a refill. The service must no longer change its files.
 func (s *Store) Refill() *Refill { return &Refill{store: s, intact: map[string]service.StoredFile{}} }
+
+// Prune deletes what has come of files that the target no longer lists.
+func (r *Refill) Prune(target *Snapshot) error {
+	names, err := r.store.fs.List(incomingDir)
+	for _, name := range names {
+		if !slices.ContainsFunc(target.Files, func(f service.StoredFile) bool { return f.Name == name }) {
+			delete(r.intact, name)
+			err = errors.Join(err, r.store.fs.Remove(incomingDir+"/"+name))
+		}
+	}
+	return err
+}
 
 // Next returns the next part to fetch, or false when all files are here.
 func (r *Refill) Next(target *Snapshot) (subject wire.Subject, more bool, err error) {
