@@ -200,3 +200,10 @@ func TestADamagedBackupIsRefused(t *testing.T) {
 	must(t, os.Remove(filepath.Join(dir, "state", "snapshot")))
 	cliFails(t, restore, 1, "unfinished")
 }
+
+func TestAReplicaDoesNotStartOnABackup(t *testing.T) {
+	t.Parallel()
+	dir := startGroup(t, 1, onLoopback(localhost)).backUp()
+	cliFails(t, serveAlone(localhost.freeAddr(t), dir), 1, "a backup", "groupserver restore")
+	cli(t, "", "restore", dir, "--name", "a", "--data", t.TempDir())
+}

@@ -2,11 +2,13 @@ package grep
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/conduit"
+	"github.com/groupserver/groupserver/internal/datadir"
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/member"
 	"github.com/groupserver/groupserver/internal/transport"
@@ -45,6 +47,9 @@ func Start(cfg Config) (_ *Member, err error) {
 	m.clock, m.knocker = newClock(m.onTimer), transport.NewKnocker(m.onRefusal)
 	if m.fs, err = disk.OS(cfg.Dir); err != nil {
 		return nil, err
+	}
+	if datadir.IsBackup(m.fs) { // It would pass for a damaged directory, and be overwritten.
+		return nil, fmt.Errorf("%s holds a backup, or state without its replica; make a data directory from it with 'groupserver restore', or name an empty one", cfg.Dir)
 	}
 	if m.lock, err = disk.Lock(cfg.Dir); err != nil {
 		return nil, err
