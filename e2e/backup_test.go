@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"sync"
@@ -173,6 +174,9 @@ func TestAGroupComesBackFromOneSurvivor(t *testing.T) {
 		if r != a {
 			r.restore(t, "--survivor", survivor)
 		}
+	}
+	if said := cli(t, "", append(elsewhere, "--survivor", survivor)...); !regexp.MustCompile(`view [1-9]\d*, position [1-9]`).MatchString(said) {
+		t.Errorf("survivors cannot be compared by %q", said)
 	}
 	a.restore(t, early)
 	g.serve(g.replicas...)

@@ -93,7 +93,7 @@ group did after the backup is lost, and its clients' sessions cannot be resumed.
 }
 
 func describeState(s backup.Summary) string {
-	return fmt.Sprintf("%.1f MiB: the group as of %s, position %d", float64(s.Bytes)/mebibyte, s.Time.Format(time.RFC3339), s.Pos)
+	return fmt.Sprintf("%.1f MiB: the group as of %s, view %d, position %d", float64(s.Bytes)/mebibyte, s.Time.Format(time.RFC3339), s.View, s.Pos)
 }
 
 // showProgress writes a line each second, so a quick copy writes none.

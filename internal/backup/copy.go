@@ -20,6 +20,7 @@ var errMissing = errors.New("it is missing or cut short")
 // Summary describes a state that has been copied and checked.
 type Summary struct {
 	Time  time.Time // by the group's clock
+	View  uint64    // ranks survivors before Pos does, since an earlier view's last records may never have been committed
 	Pos   uint64
 	Bytes int64
 }
@@ -96,7 +97,8 @@ func (s *state) summary() (Summary, error) {
 	if err != nil {
 		return Summary{}, err
 	}
-	summary := Summary{Time: time.UnixMilli(executor.LogState(voted).Stamp).UTC(), Pos: s.pos, Bytes: int64(s.store.Size())}
+	logged := executor.LogState(voted)
+	summary := Summary{Time: time.UnixMilli(logged.Stamp).UTC(), View: logged.View.Counter, Pos: s.pos, Bytes: int64(s.store.Size())}
 	for _, file := range voted.Files {
 		summary.Bytes += file.Size
 	}
