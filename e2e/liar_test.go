@@ -16,6 +16,7 @@ import (
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/hubwire"
+	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/service"
 )
 
@@ -94,7 +95,7 @@ func (o lyingOutput) Send(to service.SenderID, data []byte) {
 }
 
 func (c *conscience) tell(truth []byte) []byte {
-	if !c.lying.Load() {
+	if !c.lying.Load() || relay.IsRequest(truth) { // The tree's messages carry its requests' mark, and are no hubwire.
 		return truth
 	}
 	var m hubwire.Message
