@@ -260,3 +260,53 @@ func TestCausalPublisherWaitsWhileOthersHaveNotConfirmed(t *testing.T) {
 		t.Fatal("events are left")
 	}
 }
+
+func TestCausalEventsPassABacklogThatAnOutageHasFilled(t *testing.T) {
+	n, c := talk(t, 2)
+	r := n.rigs[0]
+	var others, talkers []*client
+	for i := range maxBacklog>>20 + 1 {
+		others = append(others, r.join(fmt.Sprint("other", i)))
+	}
+	for i := range 20 {
+		talkers = append(talkers, r.join(fmt.Sprint("talker", i)))
+	}
+	n.setAway(true)
+	data := strings.Repeat("x", 1<<20-2)
+	for _, other := range others {
+		other.send(`{"op":"publish","channel":"stored","data":"%s"}`, data)
+	}
+	c[0].send(pingFrame, 9) // As both clients do in an outage.
+	c[0].send(`{"op":"auth","id":10,"token":"t"}`).lastID = 10
+	c[0].say("x", 1)
+	c[1].hears("x1")
+
+	// What is kept for them is bounded too, and is given back while the outage lasts.
+	n.sever(n.rigs[1], r)
+	for _, talker := range talkers {
+		talker.send(`{"op":"publish","channel":"y","data":"%s"}`, data)
+	}
+	if len(others[len(others)-1].unread) == 0 || len(talkers[len(talkers)-1].unread) == 0 || r.backlog.bytes > maxBacklog+1<<20 {
+		t.Fatalf("still reading with a backlog of %d", r.backlog.bytes)
+	}
+	n.mend()
+	n.wait(time.Second)
+	c[1].expect(strings.TrimSpace(strings.Repeat("y ", len(talkers))))
+}
+
+func TestCausalPublishesThatWaitDoNotKeepTheBacklogFull(t *testing.T) {
+	n, _ := talk(t, 2)
+	r := n.rigs[0]
+	var talkers []*client
+	for i := range 80 {
+		talkers = append(talkers, r.join(fmt.Sprint("talker", i)))
+	}
+	n.sever(n.rigs[1], r)
+	data := strings.Repeat("x", 1<<20-2)
+	for _, talker := range talkers {
+		talker.send(`{"op":"publish","channel":"y","data":"%s"}`, data)
+	}
+	if r.backlog.bytes > maxBacklog-causalReserve+1<<20 { // They would be read again long before any other request is.
+		t.Fatalf("they have taken %d bytes", r.backlog.bytes)
+	}
+}

@@ -105,14 +105,19 @@ func (e *Edge) addTurn(c *Conn, t turn) {
 	l := c.openLane()
 	at, _ := slices.BinarySearchFunc(l.turns, t.number, func(t turn, number uint64) int { return cmp.Compare(t.number, number) })
 	l.turns = slices.Insert(l.turns, at, t)
-	e.addBacklog(c, t.cost())
+	e.addLaneCost(c, t.cost())
+}
+
+func (e *Edge) addLaneCost(c *Conn, cost int) {
+	e.mesh.lanes.bytes += cost
+	e.addBacklog(c, cost)
 }
 
 // runLane takes the turns that may go, and lists the connection if any is left.
 func (e *Edge) runLane(c *Conn) {
 	l, done := c.lane, 0
 	for ; done < len(l.turns) && e.takeTurn(c, &l.turns[done]); done++ {
-		e.addBacklog(c, -l.turns[done].cost())
+		e.addLaneCost(c, -l.turns[done].cost())
 	}
 	if clear(l.turns[:done]); done == len(l.turns) {
 		l.turns = nil
@@ -202,7 +207,7 @@ func (e *Edge) cutLane(c *Conn, after uint64, reason *frame.Error) {
 			cut := t.number > after && t.subscription == nil
 			if cut {
 				e.refuseTurn(c, &t, reason)
-				e.addBacklog(c, -t.cost())
+				e.addLaneCost(c, -t.cost())
 			}
 			return cut
 		})

@@ -25,6 +25,9 @@ const (
 	// too. At one, the gateway stops reading from the agent or from all, until a quarter is answered.
 	maxAgentBacklog = 16 << 20
 	maxBacklog      = 64 << 20
+	// causalReserve is the part of maxBacklog that a gateway with causal channels keeps for them, since in
+	// an outage the rest fills and stays full. Half is open to their clients' pings and new tokens.
+	causalReserve = 8 << 20
 	// maxTold bounds the relay tree's reports that wait for the driver. At it, the root makes no more.
 	maxTold = 16
 	// maxRequestBlock is where blocks of encoded requests stop doubling.

@@ -19,6 +19,7 @@ type mesh struct {
 	channels map[string]*causalChannel
 	news     uint64 // counts the changes of channels, from 1
 	speakers []*Conn
+	lanes    backlog // the part of Edge.backlog that is in lanes
 
 	delivered        uint64       // orders the events of all channels
 	synced, complete causal.Round // the last round that has ended, and the last that was not partial

@@ -15,7 +15,7 @@ func (e *Edge) Submit(now time.Duration, c *Conn, r *frame.Request) bool {
 	if e.Expire(now); c.Closed() {
 		return true
 	}
-	e.checkBacklogs(c)
+	e.checkBacklogs(c, r)
 	if c.stalled = !e.HasRoom(c); c.stalled {
 		return false
 	}
