@@ -37,6 +37,7 @@ func printStatus(out io.Writer, status admin.Status) error {
 		wrap("Serving:    ", describeService(status)),
 		wrap("View:       ", describeView(status.View)),
 		wrap("Transport:  ", cmp.Or(status.Transport, "-")),
+		describeGateways(status),
 		"\nREPLICA\tADDRESS\tSTATE\tDATA\tBAD DATAGRAMS\n")
 	notes := ""
 	for _, r := range status.Replicas {
@@ -80,6 +81,18 @@ func describeView(view admin.View) string {
 		text += " (" + explain(view.Cause) + ")"
 	}
 	return text
+}
+
+// describeGateways has a line for the relay tree and one for causal channels, once each is in use.
+func describeGateways(status admin.Status) (lines string) {
+	if tree := status.Relay; tree.Epoch > 0 && tree.Members > 0 {
+		lines += wrap("Relay tree: ", fmt.Sprintf("feeds %d of its %d gateways in %d steps; this one's role is %s",
+			tree.Followers, tree.Members, tree.Steps, tree.Gateway.Role))
+	}
+	if mesh := status.Causal; mesh.Gateways > 0 {
+		lines += wrap("Causal:     ", fmt.Sprintf("gateways taking part: %d; events held back here: %d", mesh.Gateways, mesh.HeldEvents))
+	}
+	return lines
 }
 
 func describeData(r admin.Replica) string {

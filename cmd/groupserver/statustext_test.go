@@ -48,4 +48,15 @@ a        127.0.0.1:7401  active  verified    2
 b        127.0.0.1:7402  active  unverified  0
 c        127.0.0.1:7403  active  unverified  0
 `)
+	status.Relay, status.Causal = admin.Relay{Epoch: 3, Members: 13, Followers: 12, Steps: 4}, admin.Causal{Gateways: 3, HeldEvents: 2}
+	status.Relay.Gateway.Role, status.Replicas = "leaf", status.Replicas[:1]
+	expect(`Serving:    yes, with 1 of 1 replicas active; it can lose none
+View:       8 has a, b, c (formed)
+Transport:  unicast
+Relay tree: feeds 12 of its 13 gateways in 4 steps; this one's role is leaf
+Causal:     gateways taking part: 3; events held back here: 2
+
+REPLICA  ADDRESS         STATE   DATA      BAD DATAGRAMS
+a        127.0.0.1:7401  active  verified  2
+`)
 }
