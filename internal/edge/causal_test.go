@@ -310,3 +310,18 @@ func TestCausalPublishesThatWaitDoNotKeepTheBacklogFull(t *testing.T) {
 		t.Fatalf("they have taken %d bytes", r.backlog.bytes)
 	}
 }
+
+func TestRefusedCausalPublishesDoNotPileUpInAnOutage(t *testing.T) {
+	n, c := talk(t, 2)
+	n.rigs[0].config.RequestsPerSecond = 2
+	n.setAway(true)
+	c[0].send(pingFrame, 10).lastID = 10
+	c[0].say("x", 1)
+	for range maxQueued {
+		c[0].fails("rate_limited", "publish", `"channel":"x","data":0`)
+	}
+	c[0].fails("bad_request", "publish", `"channel":"x","data":0,"key":"k"`)
+	n.wait(time.Second)
+	c[0].say("x", 2)
+	c[1].hears("x1 x2")
+}

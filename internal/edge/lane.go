@@ -34,6 +34,7 @@ type turn struct {
 	channel  *causalChannel
 	body     []byte
 	id       frame.Number
+	refusal  *frame.Error
 	unheeded bool // the client has been told timeout
 	returned bool // it has been to the group
 }
@@ -47,7 +48,7 @@ func (c *Conn) laneLen() int {
 	return len(c.lane.turns)
 }
 
-// speak takes a publish that needs no group. It leaves any other request, and one that it refuses, to the queue.
+// speak takes a publish that needs no group. It leaves any other request to the queue.
 func (e *Edge) speak(c *Conn, r *frame.Request) bool {
 	if r.Op != frame.Publish || r.Refusal != nil || c.phase != inSession && c.phase != sessionless || len(r.IdempotencyKey) > 0 {
 		return false
@@ -57,16 +58,20 @@ func (e *Edge) speak(c *Conn, r *frame.Request) bool {
 		return false
 	}
 	q := translate(r)
+	c.numbered++
+	t := turn{number: c.numbered, channel: channel, id: r.ID}
 	if err := q.CheckCausal(); err != nil {
-		r.Refusal = &frame.Error{Code: frame.BadRequest, Message: err.Error()}
+		t.refusal = &frame.Error{Code: frame.BadRequest, Message: err.Error()}
 	} else if e.overRate(c, r) {
-		r.Refusal = e.errRate
-	} else {
-		c.numbered++
-		e.addPublish(c, turn{number: c.numbered, channel: channel, id: r.ID}, r.Channel, r.Data, r.Binary)
-		e.settle(c)
+		t.refusal = e.errRate
 	}
-	return r.Refusal == nil
+	if t.refusal != nil { // In the queue it would stay until an outage ends, and enough of them would stop the connection.
+		e.addTurn(c, t)
+	} else {
+		e.addPublish(c, t, r.Channel, r.Data, r.Binary)
+	}
+	e.settle(c)
+	return true
 }
 
 // onReturned takes a publish that went to the group before its channel was known to be causal.
@@ -148,6 +153,8 @@ func (e *Edge) takeTurn(c *Conn, t *turn) bool {
 		e.begin(t.subscription, t.round > e.mesh.complete)
 	case !e.mayPass(c, t):
 		return false
+	case t.refusal != nil:
+		e.refuseTurn(c, t, t.refusal)
 	case t.channel.deleted:
 		e.refuseTurn(c, t, errCausalDeleted)
 	default:
