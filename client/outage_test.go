@@ -56,6 +56,15 @@ func TestCausalClientStaysThroughAnOutage(t *testing.T) {
 		_, err := pending.Wait(patient(t))
 		must(t, err)
 	}
+	for id := 3 + requestWindow + 10; id < 3+2*requestWindow+10; id++ { // Nor must what a rate limit refuses.
+		pending := publish(t, c, 1)
+		home.next()
+		home.send(`{"op":"error","id":%d,"code":"rate_limited"}`, id)
+		_, err := pending.Wait(patient(t))
+		if refused, _ := errors.AsType[*Error](err); refused == nil || refused.Code != codeRateLimited {
+			t.Fatalf("got %v, want rate_limited", err)
+		}
+	}
 	other.welcome()
 	home.send(`[{"op":"ok","id":2},{"op":"event","channel":"news","data":1}]`)
 	expectEvents(t, sub, 0)

@@ -52,7 +52,7 @@ type queue struct {
 	taskAck  uint64 // the position of a task.ack to send, which takes no id and no room
 	// timedOut is the ids to send again on this connection.
 	timedOut []uint64
-	// unremembered is at most how many ids above the oldest were causal, and so take none of the group's memory.
+	// unremembered is at most how many ids above the oldest were causal or rate limited, and so take none of the group's memory.
 	unremembered uint64
 }
 
@@ -127,12 +127,12 @@ func (q *queue) repeat(id uint64) {
 }
 
 // take removes the request with that id, or returns nil if this connection has none under way.
-func (q *queue) take(id uint64, causal bool) *request {
+func (q *queue) take(id uint64, unremembered bool) *request {
 	i, found := q.find(id)
 	if !found {
 		return nil
 	}
-	if causal && i > 0 {
+	if unremembered && i > 0 {
 		q.unremembered++
 	}
 	q.timedOut = slices.DeleteFunc(q.timedOut, func(other uint64) bool { return other == id })

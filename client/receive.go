@@ -52,7 +52,7 @@ func (c *Client) onError(in *inbound) error {
 
 func (c *Client) onAnswer(in *inbound) error {
 	c.usesCausal = c.usesCausal || in.isCausal()
-	r := c.queue.take(in.ID, in.isCausal())
+	r := c.queue.take(in.ID, in.isCausal() || in.Code == codeRateLimited)
 	if r == nil {
 		return nil
 	}

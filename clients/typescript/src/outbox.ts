@@ -21,7 +21,7 @@ export class Outbox {
   #oldest = 1;
   #unsent = 1;
   #highestAnswered = 0;
-  /** At most how many ids above the oldest were causal, and so take none of the group's memory. */
+  /** At most how many ids above the oldest were causal or rate limited, and so take none of the group's memory. */
   #unremembered = 0;
 
   get lastId(): number {
@@ -88,7 +88,7 @@ export class Outbox {
   answer(id: number, frame: Frame): void {
     const request = this.#requests.get(id);
     if (!request) return;
-    if (isCausal(frame) && id > this.#oldest) this.#unremembered++;
+    if ((isCausal(frame) || frame.code === "rate_limited") && id > this.#oldest) this.#unremembered++;
     this.#remove(request);
     if (frame.op === "ok") this.#highestAnswered = Math.max(this.#highestAnswered, id);
     request.settle(frame.op === "ok" ? frame : errorIn(frame, outcomeOf(frame.code ?? "", request.sends > 1)));

@@ -35,6 +35,11 @@ test("a causal client stays through an outage, and goes on publishing", async (t
     await home.answer({ op: "publish" }, { kind: "causal" });
     assert.deepEqual(await receipt, { offset: 0 });
   }
+  for (let i = 0; i < 1010; i++) { // Nor must what a rate limit refuses.
+    const refused = assert.rejects(client.publish("talk", i), { code: "rate_limited" });
+    await home.say({ op: "error", id: (await home.expect({ op: "publish" })).id, code: "rate_limited" });
+    await refused;
+  }
   await scout.say({ op: "welcome", agent: "x", session: "s2" });
   await home.say({ op: "ok", id });
   await stage.pass(4000);
