@@ -102,6 +102,8 @@ var bugs = []bug{
 		{"internal/relay/feed.go", "		f.checked.Append(whole[:size])\n", "whole[size-1] |= 1\nwhole[size-2] |= 1\nf.checked.Append(whole[:size])\n"},
 	}},
 	{"a program's publish is doubled by a power loss", []edit{
+		// Deciding a call again is not enough, since the hub acts on each ticket once.
+		{"internal/hub/call.go", "	k := h.calls[ticket.Uint()]\n", "k := h.calls[ticket.Uint()]\nif k == nil { k = &call{service: notice.Guest} }\n"},
 		{"internal/panel/court.go", "		s.sender, s.awaited = sender, 0\n", `
 			if c.undecided > c.first && s.sender != 0 && !c.item(c.undecided-1).check && !c.item(c.undecided-1).void {
 				c.undecided--
