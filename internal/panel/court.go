@@ -125,9 +125,11 @@ func (c *court) seat(replica wire.ReplicaID) *seat {
 }
 
 // attach seats a juror. Identities rise, so one from an earlier process displaces nobody.
+// A juror asks only once, so none may be turned away for want of room. A sender has one seat
+// at most, and so the bound on senders bounds the seats.
 func (c *court) attach(sender service.SenderID, replica wire.ReplicaID) {
 	s := c.seat(replica)
-	if s == nil && len(c.seats) < maxJurors {
+	if s == nil && !slices.ContainsFunc(c.seats, func(other *seat) bool { return other.sender == sender }) {
 		s = &seat{replica: replica}
 		c.seats = append(c.seats, s)
 	}

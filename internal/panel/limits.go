@@ -6,8 +6,6 @@ const (
 	// maxQueued bounds the calls kept since a guest's voted snapshot, each weighed with callOverhead. More are refused.
 	maxQueued    = 32 << 20
 	callOverhead = 64
-	// maxJurors bounds a guest's jurors: a roster's, and those of replicas on their way in. More are not seated.
-	maxJurors = 14
 	// maxBacklog is the unacknowledged output at which a juror is sent no more for now.
 	maxBacklog = 4 << 20
 	// chunkSize is how much of a snapshot goes in one message.

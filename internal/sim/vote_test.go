@@ -265,3 +265,18 @@ func TestNewcomersAreSoonVerified(t *testing.T) {
 		}
 	})
 }
+
+func TestJurorsAreSeatedHoweverManyOfDeadIdentitiesLinger(t *testing.T) {
+	s := guestSetup()
+	s.member.Settings.Lease = time.Minute
+	scenario(t, s, func(w *world) {
+		for round := range 18 {
+			r := w.replicas[round%3]
+			r.wipe()
+			r.start()
+			w.run(200 * time.Millisecond)
+			w.await(healingTime, w.lackingInRing)
+		}
+		w.agents[0].call("")
+	})
+}
