@@ -35,7 +35,7 @@ func (m *Member) serveBackup(ctx context.Context, conn net.Conn) {
 
 // freshIndex returns a record that was committed after the call began, or zero. This
 // replica's own log would not do, since it may have been left behind without knowing.
-func (m *Member) freshIndex(ctx context.Context) (index wire.Index) {
+func (m *Member) freshIndex(ctx context.Context) wire.Index {
 	s, err := DialStream(m.clientConfig())
 	if err != nil {
 		return 0
@@ -43,12 +43,13 @@ func (m *Member) freshIndex(ctx context.Context) (index wire.Index) {
 	defer s.Close()
 	ctx, cancel := context.WithTimeout(ctx, registerWithin)
 	defer cancel()
-	for index == 0 && pause(ctx) == nil {
+	var id wire.SenderID // the record that registers it
+	for id == 0 && pause(ctx) == nil {
 		s.mu.Lock()
-		index = s.sender.RegisteredAt()
+		_, id = s.sender.Identity()
 		s.mu.Unlock()
 	}
-	return index
+	return wire.Index(id)
 }
 
 func (m *Member) readForBackup(subject wire.Subject) []byte {

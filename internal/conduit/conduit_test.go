@@ -174,7 +174,7 @@ func FuzzSplit(f *testing.F) {
 func FuzzServeParts(f *testing.F) {
 	for _, kind := range []wire.SubjectKind{wire.FilePart, wire.CommittedRecords} {
 		var request bytes.Buffer
-		_ = writeBlock(&request, wire.Encode(nil, wire.Header{}, &wire.Fetch{Subject: wire.Subject{Kind: kind}}))
+		_ = wire.WriteBlock(&request, wire.Encode(nil, wire.Header{}, &wire.Fetch{Subject: wire.Subject{Kind: kind}}))
 		f.Add(request.Bytes())
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {

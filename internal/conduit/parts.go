@@ -1,8 +1,6 @@
 package conduit
 
 import (
-	"encoding/binary"
-	"io"
 	"net"
 	"time"
 
@@ -19,7 +17,7 @@ const PartWithin = 20 * time.Second
 func ServeParts(conn net.Conn, read func(wire.Subject) []byte) {
 	for {
 		_ = conn.SetDeadline(time.Now().Add(idleFor + PartWithin)) // If it is closed, the read says so.
-		request, err := readBlock(conn, wire.MaxEncoded)
+		request, err := wire.ReadBlock(conn, wire.MaxEncoded)
 		if err != nil {
 			return
 		}
@@ -28,7 +26,7 @@ func ServeParts(conn net.Conn, read func(wire.Subject) []byte) {
 		if !ok || fetch.Subject.Kind != wire.SnapshotPart && fetch.Subject.Kind != wire.FilePart {
 			return
 		}
-		if writeBlock(conn, read(fetch.Subject)) != nil {
+		if wire.WriteBlock(conn, read(fetch.Subject)) != nil {
 			return
 		}
 	}
@@ -37,26 +35,8 @@ func ServeParts(conn net.Conn, read func(wire.Subject) []byte) {
 // ReadPart is the other side of ServeParts.
 func ReadPart(conn net.Conn, subject wire.Subject) ([]byte, error) {
 	_ = conn.SetDeadline(time.Now().Add(2 * PartWithin))
-	if err := writeBlock(conn, wire.Encode(nil, wire.Header{}, &wire.Fetch{Subject: subject})); err != nil {
+	if err := wire.WriteBlock(conn, wire.Encode(nil, wire.Header{}, &wire.Fetch{Subject: subject})); err != nil {
 		return nil, err
 	}
-	return readBlock(conn, wire.MaxBlob)
-}
-
-func writeBlock(w io.Writer, block []byte) error {
-	_, err := w.Write(append(binary.LittleEndian.AppendUint32(nil, uint32(len(block))), block...))
-	return err
-}
-
-func readBlock(r io.Reader, limit uint32) ([]byte, error) {
-	var length uint32
-	if err := binary.Read(r, binary.LittleEndian, &length); err != nil {
-		return nil, err
-	}
-	if length > limit {
-		return nil, wire.ErrMalformed
-	}
-	block := make([]byte, length)
-	_, err := io.ReadFull(r, block)
-	return block, err
+	return wire.ReadBlock(conn, wire.MaxBlob)
 }

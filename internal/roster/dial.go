@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/internal/secret"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // welcome is the answer to a preamble that is accepted.
@@ -94,10 +95,10 @@ func call(ctx context.Context, keys *secret.Keyring, addr string, q request) (re
 }
 
 func exchange(conn net.Conn, q request) (reply, error) {
-	if err := writeFrame(conn, q.encode()); err != nil {
+	if err := wire.WriteBlock(conn, q.encode()); err != nil {
 		return reply{}, err
 	}
-	body, err := readFrame(conn)
+	body, err := wire.ReadBlock(conn, maxFrame)
 	if err != nil {
 		return reply{}, err
 	}

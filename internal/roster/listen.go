@@ -99,12 +99,12 @@ func sendWelcome(conn net.Conn) bool {
 func (k *Keeper) serveCall(conn net.Conn) {
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(callTimeout))
-	body, err := readFrame(conn)
+	body, err := wire.ReadBlock(conn, maxFrame)
 	if err != nil {
 		return
 	}
 	if q, err := decodeRequest(body); err == nil {
-		_ = writeFrame(conn, k.answer(q).encode()) // The caller tries again.
+		_ = wire.WriteBlock(conn, k.answer(q).encode()) // The caller tries again.
 	}
 }
 

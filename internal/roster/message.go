@@ -1,9 +1,6 @@
 package roster
 
 import (
-	"encoding/binary"
-	"io"
-
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -128,26 +125,4 @@ func decodeReply(b []byte) (reply, error) {
 	}
 	p.status.origin = r.Fixed()
 	return p, r.Finish()
-}
-
-func writeFrame(w io.Writer, body []byte) error {
-	_, err := w.Write(append(binary.LittleEndian.AppendUint32(nil, uint32(len(body))), body...))
-	return err
-}
-
-// readFrame takes memory as bytes arrive, not as the length claims.
-func readFrame(r io.Reader) ([]byte, error) {
-	var header [4]byte
-	if _, err := io.ReadFull(r, header[:]); err != nil {
-		return nil, err
-	}
-	length := int64(binary.LittleEndian.Uint32(header[:]))
-	if length > maxFrame {
-		return nil, wire.ErrMalformed
-	}
-	body, err := io.ReadAll(io.LimitReader(r, length))
-	if err == nil && int64(len(body)) < length {
-		err = io.ErrUnexpectedEOF
-	}
-	return body, err
 }
