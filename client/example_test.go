@@ -96,3 +96,46 @@ func ExampleClient_Export() {
 	// here: "first"
 	// there: "second"
 }
+
+func ExampleClient_NextTermination() {
+	url, stop := startGroup()
+	defer stop()
+	ctx := context.Background()
+
+	c, err := client.Dial(ctx, client.Config{URLs: []string{url}, Agent: "ann"})
+	check(err)
+	defer c.Close()
+	_, err = c.CreateTask(ctx, "search", client.TaskSettings{Until: client.UntilAny})
+	check(err)
+	_, err = c.JoinTask(ctx, "search", client.JoinTaskOptions{})
+	check(err)
+	_, err = c.FinishTask(ctx, "search", 42)
+	check(err)
+
+	// Every member gets this, also one that is away now.
+	end, err := c.NextTermination(ctx)
+	check(err)
+	fmt.Printf("%s is %s: %s found %s\n", end.Task, end.Reason, end.Results[0].Agent, end.Results[0].Data.Bytes)
+	// Output: search is done: ann found 42
+}
+
+func ExampleClient_Names() {
+	url, stop := startGroup()
+	defer stop()
+	ctx := context.Background()
+
+	c, err := client.Dial(ctx, client.Config{URLs: []string{url}, Agent: "ann"})
+	check(err)
+	defer c.Close()
+	for _, name := range []string{"scanner", "printer"} {
+		_, err = c.Bind(ctx, name, "room 4", client.BindOptions{})
+		check(err)
+	}
+	for binding, err := range c.Names(ctx) {
+		check(err)
+		fmt.Println(binding.Name, binding.Agent)
+	}
+	// Output:
+	// printer ann
+	// scanner ann
+}

@@ -4,6 +4,7 @@ import "context"
 
 // Binding is what a name stands for. The channel "$name.NAME" has its changes.
 type Binding struct {
+	Name string
 	Data Data
 	// Version is above all that the group has given before, so it serves as a fencing token.
 	Version uint64
@@ -13,6 +14,7 @@ type Binding struct {
 }
 
 type bindingAnswer struct {
+	Name      string // Only a list gives it.
 	Version   uint64
 	Agent     string
 	Ephemeral bool
@@ -20,7 +22,7 @@ type bindingAnswer struct {
 }
 
 func (a bindingAnswer) public() Binding {
-	return Binding{Data: a.data(), Version: a.Version, Agent: a.Agent, Ephemeral: a.Ephemeral}
+	return Binding{Name: a.Name, Data: a.data(), Version: a.Version, Agent: a.Agent, Ephemeral: a.Ephemeral}
 }
 
 // BindOptions are for [Client.Bind].
@@ -48,15 +50,23 @@ func (c *Client) Bind(ctx context.Context, name string, data any, o BindOptions)
 	if err != nil {
 		return Binding{}, err
 	}
-	return Binding{Data: sent.clone(), Version: made.Version, Agent: c.Agent(), Ephemeral: o.Ephemeral}, nil
+	return Binding{Name: name, Data: sent.clone(), Version: made.Version, Agent: c.Agent(), Ephemeral: o.Ephemeral}, nil
 }
 
 // Lookup returns a name's binding, never a stale one, or [ErrNotFound].
 func (c *Client) Lookup(ctx context.Context, name string) (Binding, error) {
-	return query[bindingAnswer](ctx, c, op("lookup").text("name", name))
+	return c.queryName(ctx, name, op("lookup"))
 }
 
 // Unbind ends a name's binding and returns it, or [ErrNotFound].
 func (c *Client) Unbind(ctx context.Context, name string, o UnbindOptions) (Binding, error) {
-	return query[bindingAnswer](ctx, c, op("unbind").text("name", name).optional("if_version", o.IfVersion))
+	return c.queryName(ctx, name, op("unbind").optional("if_version", o.IfVersion))
+}
+
+func (c *Client) queryName(ctx context.Context, name string, f *fields) (Binding, error) {
+	b, err := query[bindingAnswer](ctx, c, f.text("name", name))
+	if err == nil {
+		b.Name = name
+	}
+	return b, err
 }

@@ -25,8 +25,8 @@ func pages[A answer[Item], Item any](ctx context.Context, c *Client, f *fields) 
 	return func(yield func(Item, error) bool) {
 		for cursor, more := "", true; more; {
 			var page struct {
-				Channels, Members []A // An answer has one of them.
-				Next              string
+				Channels, Members, Agents, Names, Tasks []A // An answer has one of them.
+				Next                                    string
 			}
 			request := &fields{encoded: slices.Clone(f.encoded), err: f.err}
 			if err := c.askInto(ctx, request.text("cursor", cursor), &page); err != nil {
@@ -34,7 +34,7 @@ func pages[A answer[Item], Item any](ctx context.Context, c *Client, f *fields) 
 				yield(none, err)
 				return
 			}
-			for _, item := range append(page.Channels, page.Members...) {
+			for _, item := range slices.Concat(page.Channels, page.Members, page.Agents, page.Names, page.Tasks) {
 				if !yield(item.public(), nil) {
 					return
 				}

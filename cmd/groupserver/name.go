@@ -45,7 +45,7 @@ func nameBindCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := o.print(cmd, describeBinding(args[0], b)); err != nil || !o.ephemeral {
+		if err := o.print(cmd, describeBinding(b)); err != nil || !o.ephemeral {
 			return err
 		}
 		select {
@@ -66,7 +66,7 @@ func nameLookupCommand() *cobra.Command {
 		Args:    takes(1, 1),
 	}, func(ctx context.Context, c *client.Client, args []string) (report, error) {
 		b, err := c.Lookup(ctx, args[0])
-		return describeBinding(args[0], b), err
+		return describeBinding(b), err
 	})
 }
 
@@ -79,7 +79,7 @@ func nameUnbindCommand() *cobra.Command {
 		Args:    takes(1, 1),
 	}, func(ctx context.Context, c *client.Client, args []string) (report, error) {
 		b, err := c.Unbind(ctx, args[0], client.UnbindOptions{IfVersion: ifVersion.value})
-		return describeBinding(args[0], b), err
+		return describeBinding(b), err
 	})
 	cmd.Flags().Var(&ifVersion, "if-version", "unbind only if the name has version `N`")
 	return cmd
@@ -93,8 +93,8 @@ type bindingReport struct {
 	payload
 }
 
-func describeBinding(name string, b client.Binding) bindingReport {
-	return bindingReport{name, b.Version, b.Agent, b.Ephemeral, payloadOf(b.Data)}
+func describeBinding(b client.Binding) bindingReport {
+	return bindingReport{b.Name, b.Version, b.Agent, b.Ephemeral, payloadOf(b.Data)}
 }
 
 func (r bindingReport) printText(out io.Writer) {

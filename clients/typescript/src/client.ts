@@ -146,6 +146,21 @@ export class Client {
     return dataIn(await this.#session.ask(encode("call", { service }, required(data)), signal));
   }
 
+  /** Lists the agents that have a session. It needs an admin's token. */
+  agents({ signal }: Options.Abortable = {}): AsyncIterableIterator<Results.AgentInfo> {
+    return this.#list("agent.list", {}, "agents", signal);
+  }
+
+  /** Lists the bound names, without their data. It needs an admin's token. */
+  names({ signal }: Options.Abortable = {}): AsyncIterableIterator<Results.NameInfo> {
+    return this.#list("name.list", {}, "names", signal);
+  }
+
+  /** Lists the tasks that are running or have ended within the hour, without their results. It needs an admin's token. */
+  tasks({ signal }: Options.Abortable = {}): AsyncIterableIterator<Results.TaskInfo> {
+    return this.#list("task.list", {}, "tasks", signal);
+  }
+
   /** Ends all of an agent's sessions, and returns how many there were. It needs an admin's token, and does not revoke the agent's. */
   async endAgent(agent: string, { signal }: Options.Abortable = {}): Promise<number> {
     return (await this.#ask<{ count: number }>("agent.end", { agent }, signal)).count;

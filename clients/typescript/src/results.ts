@@ -96,6 +96,17 @@ export interface Binding {
   data: unknown;
 }
 
+export interface NameInfo extends Omit<Binding, "data"> {
+  name: string;
+}
+
+export interface AgentInfo {
+  agent: string;
+  sessions: number;
+  /** How many of them are at a gateway now. */
+  connected: number;
+}
+
 export type TerminationReason = "done" | "cancelled" | "deadline" | "parent" | "orphaned";
 
 export interface TaskResult {

@@ -131,6 +131,18 @@ describe("each operation, on a real group", { concurrency: true, timeout: 240_00
     assert.deepEqual(told, [["dropped", "cancelled", "no need"], ["paired", "orphaned", undefined]]);
   });
 
+  test("agents, names and tasks are listed in pages", async (t) => {
+    const [client] = [await connect(t, { agent: "lister" }), await connect(t, { agent: "lister" })];
+    const names = upTo(130).map((n) => `listed.${n}`).sort();
+    const bound = await Promise.all(names.map((name) => client.bind(name, 1)));
+    const tasks = await Promise.all(names.map((name) => client.createTask(name)));
+    assert.deepEqual((await all(client.agents())).filter(({ agent }) => agent === "lister"), [{ agent: "lister", sessions: 2, connected: 2 }]);
+    assert.deepEqual(
+      (await all(client.names())).filter(({ agent }) => agent === "lister"),
+      names.map((name, i) => ({ name, version: bound[i]?.version, agent: "lister", ephemeral: false })));
+    assert.deepEqual((await all(client.tasks())).filter(({ owner }) => owner === "lister"), tasks);
+  });
+
   test("a service is called", async (t) => {
     const client = await connect(t);
     assert.deepEqual(await Promise.all([client.call("counter", { add: 2 }), client.call("counter", { add: 3 })]), [2, 5]);
