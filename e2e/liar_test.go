@@ -14,10 +14,13 @@ import (
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/hub"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/internal/relay"
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 const (
@@ -125,8 +128,8 @@ func serveLiar(alter lie, args []string) error {
 	go c.heed(signals)
 
 	if dir != "" {
-		host := func(files grep.Files) grep.Host { return lyingHub{hub.New(files, hub.Options{}), c} }
-		if _, err := grep.Start(grep.Config{Name: name, Peers: peers, Dir: dir, Logger: c.logger, Host: host}); err != nil {
+		host := func(_ wire.GroupID, files disk.FS) service.Service { return lyingHub{hub.New(files, hub.Options{}), c} }
+		if _, err := driver.Start(driver.Config{Name: name, Peers: driver.Peers(peers), Dir: dir, Logger: c.logger, Host: host}); err != nil {
 			return err
 		}
 	}

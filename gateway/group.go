@@ -7,6 +7,8 @@ import (
 	"log/slog"
 
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/driver"
+	"github.com/groupserver/groupserver/internal/roster"
 	"github.com/groupserver/groupserver/internal/side"
 )
 
@@ -45,22 +47,27 @@ type Config struct {
 func New(config Config) (*Gateway, error) {
 	config.SecretFile = cmp.Or(config.SecretFile, config.Group.SecretFile)
 	config.Group.SecretFile = cmp.Or(config.Group.SecretFile, config.SecretFile)
+	to := config.Group
+	where := driver.StreamConfig{
+		Peers: driver.Peers(to.Peers), Multicast: to.Multicast, Interface: to.Interface, SocketBuffer: to.SocketBuffer,
+		SecretFile: to.SecretFile, Home: to.Home, Logger: to.Logger,
+	}
 	return start(config, func() (group, error) {
-		client, err := grep.DialStream(config.Group)
+		client, err := driver.Dial(where)
 		if err != nil {
 			return nil, err
 		}
-		return grepGroup{client, client.Side()}, nil
+		return remoteGroup{client, client.Side()}, nil
 	})
 }
 
-// grepGroup is the group, reached over the network.
-type grepGroup struct {
-	*grep.Stream
+// remoteGroup is the group, reached over the network.
+type remoteGroup struct {
+	*driver.Stream
 	side.Socket
 }
 
-func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error) {
+func (g remoteGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error) {
 	messages, err := g.Next(ctx)
 	for _, m := range messages {
 		into = append(into, m.Data)
@@ -68,7 +75,7 @@ func (g grepGroup) receive(ctx context.Context, into [][]byte) ([][]byte, error)
 	return into, err
 }
 
-func (g grepGroup) status() status {
+func (g remoteGroup) status() status {
 	now := g.Status()
 	s := status{
 		View:      view{Epoch: now.Epoch, Members: append([]string{}, now.Members...), Cause: now.Cause, Hop: now.Hop},
@@ -86,16 +93,16 @@ func (g grepGroup) status() status {
 	return s
 }
 
-func (g grepGroup) addMember(ctx context.Context, m member) error {
-	return markRefusal(g.AddMember(ctx, grep.Peer{Name: m.Name, Addr: m.Addr}))
+func (g remoteGroup) addMember(ctx context.Context, m member) error {
+	return markRefusal(g.AddMember(ctx, driver.Peer{Name: m.Name, Addr: m.Addr}))
 }
 
-func (g grepGroup) removeMember(ctx context.Context, name string) error {
+func (g remoteGroup) removeMember(ctx context.Context, name string) error {
 	return markRefusal(g.RemoveMember(ctx, name))
 }
 
 func markRefusal(err error) error {
-	if errors.Is(err, grep.ErrRefused) {
+	if errors.Is(err, roster.ErrRefused) {
 		return refusalError{err}
 	}
 	return err

@@ -4,13 +4,14 @@ import (
 	"context"
 	"sync"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/stream"
 )
 
 // Client calls a group that runs a Service. Its requests take effect once each and in
 // the order sent, whichever replicas come and go. It is safe for concurrent use.
 type Client struct {
-	stream *Stream
+	stream *driver.Stream
 	ended  chan struct{} // closed once every request has its outcome
 
 	mu         sync.Mutex
@@ -37,7 +38,7 @@ type Pending struct {
 // Dial opens a socket and returns. The client registers with the group in the
 // background, and requests wait until it has.
 func Dial(cfg ClientConfig) (*Client, error) {
-	s, err := DialStream(cfg)
+	s, err := driver.Dial(cfg.forStream())
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +79,7 @@ func (c *Client) send(ctx context.Context, tag uint64, data []byte) (*Pending, e
 		err = c.await(ctx, func() bool { return c.err == nil && len(c.unanswered) < maxUnanswered && c.bytes < maxUnansweredBytes })
 	}
 	if err == nil { // The stream has more room than the client, so this does not wait.
-		err = c.stream.sendTagged(ctx, tag, [][]byte{data})
+		err = c.stream.SendTagged(ctx, tag, [][]byte{data})
 	}
 	if err != nil {
 		return nil, notSent(err)
@@ -133,9 +134,6 @@ func (c *Client) Next(ctx context.Context) ([]byte, error) {
 	c.unread = c.unread[1:]
 	return message, nil
 }
-
-// Status returns the latest that is known, without waiting.
-func (c *Client) Status() Status { return c.stream.Status() }
 
 // Close ends the client and waits for all that Dial started. Unanswered requests end
 // with ErrOutcomeUnknown, so call Flush first.

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"net"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -194,4 +195,16 @@ func TestRefusedDiffersFromOutcomeUnknown(t *testing.T) {
 	<-sent.Done()
 	_, err = sent.Wait(t.Context())
 	wantError(t, err, grep.ErrOutcomeUnknown, grep.ErrClosed)
+}
+
+func TestMalformedDatagramIsCountedAndDropped(t *testing.T) {
+	t.Parallel()
+	g := startPuppets(t, "a")
+	g.awaitMembers("a")
+	conn, err := net.Dial("udp", g.configs[0].Peers[0].Addr)
+	check(t, err)
+	defer conn.Close()
+	_, err = conn.Write([]byte("not a datagram of the group"))
+	check(t, err)
+	g.await("a count", func(s grep.Status) bool { return s.Serving && s.Replicas[0].Dropped > 0 })
 }

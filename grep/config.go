@@ -9,9 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/roster"
-	"github.com/groupserver/groupserver/internal/router"
-	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -49,11 +48,6 @@ type Config struct {
 	// Timeout is how long one call of the Service may take, up to 25 s. Shorter undoes
 	// a request that hangs sooner, but takes a slow one for hung. Zero selects 10 s.
 	Timeout time.Duration
-
-	// Host and Guests take the place of Service at the lower level. Each is called
-	// again whenever the replica restores itself.
-	Host   func(Files) Host
-	Guests map[string]func() Guest
 }
 
 // ClientConfig says where a group is.
@@ -68,77 +62,32 @@ type ClientConfig struct {
 	Home string
 	// Logger may be nil, to log nothing.
 	Logger *slog.Logger
-
-	keys *secret.Keyring // a replica lends its own to its clients
 }
 
-func (cfg Config) checked() (Config, error) {
-	if n := len(cfg.Peers); n < 1 || n > wire.MaxReplicas {
-		return cfg, fmt.Errorf("a group has 1 to %d replicas, and %d peers are given", wire.MaxReplicas, n)
+// checkService leaves the rest of the Config to the driver.
+func (cfg Config) checkService() error {
+	if cfg.Service == nil {
+		return errors.New("no service is given; set Service")
 	}
-	if err := checkPeers(cfg.Peers); err != nil {
-		return cfg, err
-	}
-	own := slices.IndexFunc(cfg.Peers, func(p Peer) bool { return p.Name == cfg.Name })
-	switch {
-	case own < 0:
-		return cfg, fmt.Errorf("the name %q is not among the peers; list this replica too", cfg.Name)
-	case cfg.Dir == "":
-		return cfg, errors.New("no data directory is given; set Dir")
-	}
-	cfg.Peers, cfg.Bind, cfg.Logger = slices.Clone(cfg.Peers), cmp.Or(cfg.Bind, cfg.Peers[own].Addr), orDiscard(cfg.Logger)
-	switch {
-	case cfg.Service == nil && cfg.Host == nil:
-		return cfg, errors.New("no service is given; set Service")
-	case cfg.Service == nil:
-		return cfg, nil
-	case cfg.Host != nil || len(cfg.Guests) > 0:
-		return cfg, errors.New("a Service cannot run beside a Host or Guests; set one or the other")
-	}
-	return cfg.withServiceAsGuest()
-}
-
-func (cfg Config) withServiceAsGuest() (Config, error) {
 	if cfg.Timeout < 0 || cfg.Timeout > maxTimeout {
-		return cfg, fmt.Errorf("a Timeout of %v is out of range; give up to %v", cfg.Timeout, maxTimeout)
+		return fmt.Errorf("a Timeout of %v is out of range; give up to %v", cfg.Timeout, maxTimeout)
 	}
 	if err := checkGroupName(cfg.Group); err != nil {
-		return cfg, fmt.Errorf("in Group: %w", err)
+		return fmt.Errorf("in Group: %w", err)
 	}
-	cfg.Groups = maps.Clone(cfg.Groups)
 	for _, name := range slices.Sorted(maps.Keys(cfg.Groups)) {
-		if err := cmp.Or(checkGroupName(name), cfg.Groups[name].check()); err != nil {
-			return cfg, fmt.Errorf("in Groups[%q]: %w", name, err)
-		}
-	}
-	cfg.Guests = map[string]func() Guest{
-		router.Guest: func() Guest {
-			return &serviceGuest{newService: cfg.Service, timeout: cmp.Or(cfg.Timeout, defaultTimeout)}
-		},
-	}
-	return cfg, nil
-}
-
-func (cfg ClientConfig) check() error {
-	if n := len(cfg.Peers); n < 1 || n > wire.MaxContacts {
-		return fmt.Errorf("%d peers are given; list 1 to %d replicas", n, wire.MaxContacts)
-	}
-	return checkPeers(cfg.Peers)
-}
-
-func checkPeers(peers []Peer) error {
-	for i, peer := range peers {
-		if err := roster.ValidateName(peer.Name); err != nil {
-			return err
-		}
-		if !isHostPort(peer.Addr) {
-			return fmt.Errorf("peer %s has the bad address %.80q; give HOST:PORT, with a port from 1 to 65535", peer.Name, peer.Addr)
-		}
-		if slices.ContainsFunc(peers[:i], func(p Peer) bool { return p.Name == peer.Name || p.Addr == peer.Addr }) {
-			return fmt.Errorf("peer %s=%s repeats a name or an address; give each replica its own", peer.Name, peer.Addr)
+		if err := cmp.Or(checkGroupName(name), cfg.Groups[name].forStream().Check()); err != nil {
+			return fmt.Errorf("in Groups[%q]: %w", name, err)
 		}
 	}
 	return nil
+}
+
+func (cfg ClientConfig) forStream() driver.StreamConfig {
+	return driver.StreamConfig{
+		Peers: driver.Peers(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface, SocketBuffer: cfg.SocketBuffer,
+		SecretFile: cfg.SecretFile, Home: cfg.Home, Logger: cfg.Logger,
+	}
 }
 
 func checkGroupName(name string) error {

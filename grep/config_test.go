@@ -28,7 +28,6 @@ func TestBadConfigNamesItsCause(t *testing.T) {
 		"not among":            func(c *grep.Config) { c.Name = "z" },
 		"no data directory":    func(c *grep.Config) { c.Dir = "" },
 		"no service":           func(c *grep.Config) { c.Service = nil },
-		"one or the other":     func(c *grep.Config) { c.Host = newEcho },
 		"in Group: bad group":  func(c *grep.Config) { c.Group = "" },
 		`Groups["x y"]: bad`:   func(c *grep.Config) { c.Groups = map[string]grep.ClientConfig{"x y": {Peers: c.Peers}} },
 		`Groups["x"]: 0 peers`: func(c *grep.Config) { c.Groups = map[string]grep.ClientConfig{"x": {}} },
@@ -66,7 +65,5 @@ func TestStartAndDialRefuseBadPeers(t *testing.T) {
 		wantCause(t, member, err, cause)
 		client, err := grep.Dial(grep.ClientConfig{Peers: peers})
 		wantCause(t, client, err, cause)
-		stream, err := grep.DialStream(grep.ClientConfig{Peers: peers})
-		wantCause(t, stream, err, cause)
 	}
 }

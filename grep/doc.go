@@ -1,6 +1,6 @@
 // Package grep runs a deterministic [Service] as a group of equal replicas, and calls
-// such a group. It is the library of the GREP protocol, and owns the sockets, the disk
-// and the clock. docs/library.md is the guide, and package greptest tests a service.
+// such a group. It is the library of the GREP protocol. docs/library.md is the guide,
+// and package greptest tests a service.
 //
 // A client's requests take effect once each, in the order sent, and in the same order
 // on every replica. An answer or a message leaves the group only after its request is
@@ -21,6 +21,4 @@
 //	call a group from a service   Output.Call
 //
 // One process can have any number of members and clients, of any groups.
-//
-// [Host], [Guest] and [Stream] are the level below, on which packages server and gateway are built.
 package grep

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/router"
 )
 
@@ -29,12 +30,12 @@ var (
 	ErrDeleted error = &refusal{text: "the group has been deleted"}
 )
 
-// Why a Client or a Stream has ended.
+// Why a Client has ended.
 var (
 	// ErrExpired says that the group has not heard from it for 10 s, or that it has left too much unread. Dial anew.
-	ErrExpired = errors.New("the group has ended this client's lease")
+	ErrExpired = driver.ErrExpired
 	// ErrClosed says that it was closed.
-	ErrClosed = errors.New("the client is closed")
+	ErrClosed = driver.ErrClosed
 )
 
 // refusal matches ErrRefused and its cause, if it has one.

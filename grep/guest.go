@@ -12,7 +12,7 @@ import (
 	"github.com/groupserver/groupserver/internal/service"
 )
 
-// serviceGuest runs a Service as a Guest, on goroutines of its own.
+// serviceGuest runs a Service as a service.Guest, on goroutines of its own.
 type serviceGuest struct {
 	newService func() Service
 	timeout    time.Duration

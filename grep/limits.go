@@ -24,11 +24,4 @@ const (
 	defaultTimeout = 10 * time.Second
 	// maxTimeout stays below the time after which the panel convicts a juror of silence.
 	maxTimeout = 25 * time.Second
-
-	// worryAfter is how long a new client hears from no replica before it logs that.
-	worryAfter = 3 * time.Second
-	// redialAfter keeps a sender that cannot open a socket from spinning.
-	redialAfter = 250 * time.Millisecond
-	// pollEvery paces the waits for a change that nothing announces.
-	pollEvery = 20 * time.Millisecond
 )

@@ -1,117 +1,49 @@
 package grep
 
 import (
-	"errors"
-	"fmt"
-	"io"
+	"cmp"
 	"sync"
-	"time"
 
-	"github.com/groupserver/groupserver/internal/conduit"
-	"github.com/groupserver/groupserver/internal/datadir"
 	"github.com/groupserver/groupserver/internal/disk"
-	"github.com/groupserver/groupserver/internal/member"
-	"github.com/groupserver/groupserver/internal/transport"
+	"github.com/groupserver/groupserver/internal/driver"
+	"github.com/groupserver/groupserver/internal/router"
+	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // Member is a running replica.
 type Member struct {
-	cfg       Config
-	fs        disk.FS
-	lock      io.Closer
-	network   *network
-	knocker   *transport.Knocker
-	transfers *conduit.Conduit
-
-	deleted     chan struct{}
-	markDeleted func()
-
-	closing   chan struct{}
-	closeOnce sync.Once
-	done      chan struct{}
-	err       error // why it stopped; set before done is closed
-
-	mu    sync.Mutex // makes calls of the protocol take turns
-	clock clock
-	life  *life // nil while the protocol is not running
+	name    string
+	replica *driver.Member
+	deleted chan struct{}
 }
 
 // Start starts a replica, and returns without waiting for the others. A group is
 // created when all of its Peers have started with empty directories.
-func Start(cfg Config) (_ *Member, err error) {
-	if cfg, err = cfg.checked(); err != nil {
+func Start(cfg Config) (*Member, error) {
+	if err := cfg.checkService(); err != nil {
 		return nil, err
 	}
-	m := &Member{cfg: cfg, closing: make(chan struct{}), done: make(chan struct{}), deleted: make(chan struct{})}
-	m.markDeleted = sync.OnceFunc(func() { close(m.deleted) })
-	m.clock, m.knocker = newClock(m.onTimer), transport.NewKnocker(m.onRefusal)
-	if m.fs, err = disk.OS(cfg.Dir); err != nil {
-		return nil, err
+	newGuest := func() service.Guest {
+		return &serviceGuest{newService: cfg.Service, timeout: cmp.Or(cfg.Timeout, defaultTimeout)}
 	}
-	if datadir.IsBackup(m.fs) { // It would pass for a damaged directory, and be overwritten.
-		return nil, fmt.Errorf("%s holds a backup, or state without its replica; make a data directory from it with 'groupserver restore', or name an empty one", cfg.Dir)
-	}
-	if m.lock, err = disk.Lock(cfg.Dir); err != nil {
-		return nil, err
-	}
-	socket := transport.Config{
-		Bind: cfg.Bind, Multicast: cfg.Multicast, Interface: cfg.Interface, Join: cfg.Multicast != "",
-		Buffer: cfg.SocketBuffer, IgnoreKnocks: true,
-	}
-	if m.network, err = openNetwork(socket, cfg.SecretFile, cfg.Peers, cfg.Logger); err != nil {
-		return nil, errors.Join(err, m.lock.Close())
-	}
-	m.transfers = conduit.New(conduit.Config{Dial: m.dialDonor, Receive: m.onTransfer})
-	var memory member.Memory
-	first, err := m.openStores(&memory)
+	deleted := make(chan struct{})
+	replica, err := driver.Start(driver.Config{
+		Name: cfg.Name, Peers: driver.Peers(cfg.Peers), Bind: cfg.Bind, Dir: cfg.Dir,
+		Multicast: cfg.Multicast, Interface: cfg.Interface, SocketBuffer: cfg.SocketBuffer,
+		Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
+		Host:      func(group wire.GroupID, _ disk.FS) service.Service { return router.New(group) },
+		Guests:    map[string]func() service.Guest{router.Guest: newGuest},
+		Companion: newMessenger(cfg, sync.OnceFunc(func() { close(deleted) })).run,
+	})
 	if err != nil {
-		m.transfers.Close()
-		m.network.close()
-		return nil, errors.Join(err, m.lock.Close())
+		return nil, err
 	}
-	go m.run(first, memory)
-	return m, nil
-}
-
-// run starts the protocol again each time that it ends, until Close or a fatal error.
-func (m *Member) run(s *stores, memory member.Memory) {
-	var serving sync.WaitGroup
-	serving.Go(func() { m.network.Serve(m.onDatagrams) })
-	for exit := m.live(s, memory); m.pause(exit); {
-		exit = m.relive(exit)
-	}
-	m.transfers.Close()
-	m.network.close()
-	serving.Wait()
-	m.knocker.Close()
-	m.clock.timer.Stop()
-	m.err = errors.Join(m.err, m.lock.Close())
-	close(m.done)
-}
-
-// pause waits between two lives, and reports whether there is to be another.
-func (m *Member) pause(exit *member.Exit) bool {
-	if m.err = exit.Fatal; m.err != nil {
-		return false
-	}
-	select {
-	case <-m.closing:
-		return false
-	default:
-	}
-	select {
-	case <-m.closing:
-		return false
-	case <-time.After(exit.Wait):
-		return true
-	}
+	return &Member{name: cfg.Name, replica: replica, deleted: deleted}, nil
 }
 
 // Wait returns when the replica has stopped: nil after Close, or the error that it could not mend.
-func (m *Member) Wait() error {
-	<-m.done
-	return m.err
-}
+func (m *Member) Wait() error { return m.replica.Wait() }
 
 // Deleted is closed once this replica learns that its group has been deleted. It goes
 // on telling clients and other groups so until Close.
@@ -119,7 +51,4 @@ func (m *Member) Deleted() <-chan struct{} { return m.deleted }
 
 // Close stops the replica, which needs no majority, and waits for all that Start started
 // but a call of the Service that has timed out. The replica stays in the roster; see Leave.
-func (m *Member) Close() error {
-	m.closeOnce.Do(func() { close(m.closing) })
-	return m.Wait()
-}
+func (m *Member) Close() error { return m.replica.Close() }

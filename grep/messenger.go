@@ -2,18 +2,42 @@ package grep
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/router"
 	"github.com/groupserver/groupserver/internal/stream"
 )
 
-// serveAsMessenger carries the outboxes' parcels to other groups, and their receipts home (rule 20).
+// messenger carries the outboxes' parcels to other groups, and their receipts home (rule 20).
 // It keeps nothing that matters: the router sends a parcel again until its receipt is logged.
-func (m *Member) serveAsMessenger(ctx context.Context) error {
-	home, err := DialStream(m.clientConfig())
+type messenger struct {
+	group, replica string
+	groups         map[string]driver.StreamConfig
+	logger         *slog.Logger
+	markDeleted    func()
+}
+
+func newMessenger(cfg Config, markDeleted func()) *messenger {
+	m := &messenger{
+		group: cfg.Group, replica: cfg.Name, groups: map[string]driver.StreamConfig{},
+		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), markDeleted: markDeleted,
+	}
+	for name, where := range cfg.Groups {
+		m.groups[name] = where.forStream()
+	}
+	return m
+}
+
+func (m *messenger) run(ctx context.Context, home driver.StreamConfig) {
+	driver.KeepDialling(ctx, m.logger, func() error { return m.serve(ctx, home) })
+}
+
+func (m *messenger) serve(ctx context.Context, own driver.StreamConfig) error {
+	home, err := driver.Dial(own)
 	if err != nil {
 		return err
 	}
@@ -27,18 +51,18 @@ func (m *Member) serveAsMessenger(ctx context.Context) error {
 	carry := func(group string, parcel []byte) {
 		r := routes[group]
 		if r == nil {
-			where, known := m.cfg.Groups[group]
+			where, known := m.groups[group]
 			if !known {
-				m.cfg.Logger.Error("the service's requests to another group must wait; add it to Config.Groups", "group", group)
+				m.logger.Error("the service's requests to another group must wait; add it to Config.Groups", "group", group)
 				return
 			}
-			r = &route{replica: m.cfg.Name, home: home, where: where, logger: m.cfg.Logger.With("group", group), parcels: make(chan []byte, 1)}
+			r = &route{replica: m.replica, home: home, where: where, logger: m.logger.With("group", group), parcels: make(chan []byte, 1)}
 			routes[group] = r
-			carriers.Go(func() { keepDialling(ctx, r.logger, func() error { return r.serve(ctx) }) })
+			carriers.Go(func() { driver.KeepDialling(ctx, r.logger, func() error { return r.serve(ctx) }) })
 		}
 		r.replace(parcel)
 	}
-	if err := home.sendSystem(ctx, router.Message{Op: router.OpAttach, Group: m.cfg.Group, Replica: m.cfg.Name}); err != nil {
+	if err := sendSystem(ctx, home, router.Message{Op: router.OpAttach, Group: m.group, Replica: m.replica}); err != nil {
 		return err
 	}
 	for {
@@ -54,22 +78,22 @@ func (m *Member) serveAsMessenger(ctx context.Context) error {
 				carry(order.Group, order.Body)
 			case order.Op == router.OpDeleted:
 				m.markDeleted()
-			case order.Op == router.OpNamed && order.Group != m.cfg.Group:
-				m.cfg.Logger.Warn("the group keeps the name that it was created with; correct Config.Group", "name", order.Group)
+			case order.Op == router.OpNamed && order.Group != m.group:
+				m.logger.Warn("the group keeps the name that it was created with; correct Config.Group", "name", order.Group)
 			}
 		}
 	}
 }
 
-func (c *Stream) sendSystem(ctx context.Context, m router.Message) error {
-	return c.sendTagged(ctx, stream.TagSystem, [][]byte{m.Encode()})
+func sendSystem(ctx context.Context, to *driver.Stream, m router.Message) error {
+	return to.SendTagged(ctx, stream.TagSystem, [][]byte{m.Encode()})
 }
 
 // route leads to one other group. Each has its own goroutines, so a dead group holds up no other.
 type route struct {
 	replica string
-	home    *Stream
-	where   ClientConfig
+	home    *driver.Stream
+	where   driver.StreamConfig
 	logger  *slog.Logger
 	parcels chan []byte // holds the latest that has not been offered
 }
@@ -84,7 +108,7 @@ func (r *route) replace(parcel []byte) {
 }
 
 func (r *route) serve(ctx context.Context) error {
-	away, err := DialStream(r.where)
+	away, err := driver.Dial(r.where)
 	if err != nil {
 		return err
 	}
@@ -104,14 +128,14 @@ func (r *route) serve(ctx context.Context) error {
 				continue
 			}
 			offered = parcel
-			if err := away.sendSystem(ctx, router.Message{Op: router.OpOffer, Replica: r.replica, Body: parcel}); err != nil {
+			if err := sendSystem(ctx, away, router.Message{Op: router.OpOffer, Replica: r.replica, Body: parcel}); err != nil {
 				cancel(err)
 			}
 		}
 	}
 }
 
-func (r *route) bringReceipts(ctx context.Context, away *Stream) error {
+func (r *route) bringReceipts(ctx context.Context, away *driver.Stream) error {
 	for {
 		messages, err := away.Next(ctx)
 		if err != nil {
@@ -121,7 +145,7 @@ func (r *route) bringReceipts(ctx context.Context, away *Stream) error {
 			if message.ReplyTo >= stream.Refused {
 				_, reason := unpack(router.DecodeRefusal(message.Data))
 				r.logger.Warn("another group does not take requests, so they wait", "reason", reason)
-			} else if err := r.home.sendSystem(ctx, router.Message{Op: router.OpReceipt, Body: message.Data}); err != nil {
+			} else if err := sendSystem(ctx, r.home, router.Message{Op: router.OpReceipt, Body: message.Data}); err != nil {
 				return err
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/router"
 	"github.com/groupserver/groupserver/internal/stream"
 )
@@ -37,7 +38,7 @@ func (c *Client) receive() {
 	}
 }
 
-func (c *Client) take(m Message) {
+func (c *Client) take(m driver.Message) {
 	switch {
 	case m.ReplyTo == 0:
 		c.unread, c.room = append(c.unread, m.Data), c.room-len(m.Data)-unreadOverhead

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"slices"
 	"testing"
 	"time"
@@ -43,6 +44,14 @@ func loopbackPeers(names ...string) (peers []grep.Peer) {
 		peers = append(peers, grep.Peer{Name: name, Addr: must(dev.FreeAddr("127.0.0.1"))})
 	}
 	return peers
+}
+
+// silentPeer is a socket that never answers.
+func silentPeer(t *testing.T) grep.Peer {
+	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
+	check(t, err)
+	t.Cleanup(func() { conn.Close() })
+	return grep.Peer{Name: "a", Addr: conn.LocalAddr().String()}
 }
 
 type group struct {

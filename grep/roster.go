@@ -3,10 +3,9 @@ package grep
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"time"
 
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/roster"
 	"github.com/groupserver/groupserver/internal/router"
 	"github.com/groupserver/groupserver/internal/stream"
@@ -14,12 +13,12 @@ import (
 
 // AddMember adds a replica that was started with Join, or is about to be. It returns once the change is recorded.
 func (c *Client) AddMember(ctx context.Context, peer Peer) error {
-	return c.stream.AddMember(ctx, peer)
+	return rosterError(c.stream.AddMember(ctx, driver.Peer(peer)))
 }
 
 // RemoveMember removes a replica, running or not. It returns once the change is recorded.
 func (c *Client) RemoveMember(ctx context.Context, name string) error {
-	return c.stream.RemoveMember(ctx, name)
+	return rosterError(c.stream.RemoveMember(ctx, name))
 }
 
 // Delete ends the group for good. It is refused unless group is the name in the replicas'
@@ -34,7 +33,7 @@ func (c *Client) Delete(ctx context.Context, group string) error {
 		if err == nil {
 			_, err = p.Wait(ctx)
 		}
-		if !errors.Is(err, ErrBusy) || pause(ctx) != nil { // A new group takes a moment to log its name.
+		if !errors.Is(err, ErrBusy) || driver.Pause(ctx) != nil { // A new group takes a moment to log its name.
 			return err
 		}
 	}
@@ -43,7 +42,7 @@ func (c *Client) Delete(ctx context.Context, group string) error {
 // Leave removes this replica from the roster, waits until the group works without it,
 // and closes it. After an error it is still running. The last replica cannot leave.
 func (m *Member) Leave(ctx context.Context) error {
-	s, err := DialStream(m.clientConfig())
+	s, err := driver.Dial(m.replica.Home())
 	if err != nil {
 		return refused(err)
 	}
@@ -51,46 +50,24 @@ func (m *Member) Leave(ctx context.Context) error {
 	// The step to the smaller roster needs a majority of the larger, which may need this replica (rule 12).
 	gone := func() bool {
 		now := s.Status()
-		return now.Serving && !slices.ContainsFunc(now.Replicas, func(r ReplicaStatus) bool { return r.Name == m.cfg.Name })
+		return now.Serving && !slices.ContainsFunc(now.Replicas, func(r driver.ReplicaStatus) bool { return r.Name == m.name })
 	}
 	for !s.Status().Serving {
-		if err := pause(ctx); err != nil {
+		if err := driver.Pause(ctx); err != nil {
 			return notSent(err)
 		}
 	}
 	if !gone() {
-		if err := s.RemoveMember(ctx, m.cfg.Name); err != nil {
-			return err
+		if err := s.RemoveMember(ctx, m.name); err != nil {
+			return rosterError(err)
 		}
 	}
 	for !gone() {
-		if err := pause(ctx); err != nil {
+		if err := driver.Pause(ctx); err != nil {
 			return unknown(err)
 		}
 	}
 	return m.Close()
-}
-
-func pause(ctx context.Context) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(pollEvery):
-		return nil
-	}
-}
-
-// AddMember is as for a Client.
-func (c *Stream) AddMember(ctx context.Context, peer Peer) error {
-	if c.network.LocalAddr().Addr().IsLoopback() && !loopbackOf(peer.Addr).IsValid() {
-		return refused(fmt.Errorf("%w: this group is on loopback, and could not reach %s; give a loopback address", roster.ErrRefused, peer.Addr))
-	}
-	return rosterError(roster.Add(ctx, c.network.keys, c.replicaAddrs(), peer.Name, peer.Addr))
-}
-
-// RemoveMember is as for a Client.
-func (c *Stream) RemoveMember(ctx context.Context, name string) error {
-	return rosterError(roster.Remove(ctx, c.network.keys, c.replicaAddrs(), name))
 }
 
 func rosterError(err error) error {
@@ -101,13 +78,4 @@ func rosterError(err error) error {
 		return refused(err)
 	}
 	return unknown(err)
-}
-
-func (c *Stream) replicaAddrs() (addrs []string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, addr := range c.sender.Addrs() {
-		addrs = append(addrs, addr.String())
-	}
-	return addrs
 }

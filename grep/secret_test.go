@@ -26,8 +26,8 @@ func TestAClientThatNobodyAnswersSuspectsItsSecret(t *testing.T) {
 	defer silent.Close()
 	log := make(lineChannel, 1)
 	peers := []grep.Peer{{Name: "a", Addr: silent.LocalAddr().String()}}
-	stream := must(grep.DialStream(grep.ClientConfig{Peers: peers, Logger: slog.New(slog.NewTextHandler(log, nil))}))
-	defer stream.Close()
+	client := must(grep.Dial(grep.ClientConfig{Peers: peers, Logger: slog.New(slog.NewTextHandler(log, nil))}))
+	defer client.Close()
 	select {
 	case line := <-log:
 		if !strings.Contains(line, "the same secret") {

@@ -1,10 +1,6 @@
 package grep
 
-import (
-	"time"
-
-	"github.com/groupserver/groupserver/internal/wire"
-)
+import "time"
 
 // Status is a group as its replicas last reported it. It is their word, and not voted.
 type Status struct {
@@ -45,33 +41,13 @@ type Diagnosis struct {
 }
 
 // Status returns the latest that is known, without waiting.
-func (c *Stream) Status() Status {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	now := c.clock.now()
-	reported, own := c.sender.Status(now)
-	s := Status{Serving: reported.Serving, Epoch: reported.Epoch, Hop: reported.Hop, Pos: reported.Pos, Transport: "unicast"}
-	if reported.Epoch > 0 {
-		s.Cause = reported.Cause.String()
-	}
-	if reported.NoMulticast {
-		s.Transport = "unicast (multicast does not reach every replica)"
-	} else if c.network.Group().IsValid() {
-		s.Transport = "multicast"
-	}
-	for _, r := range reported.Replicas {
-		replica := ReplicaStatus{Name: r.Name, State: r.State.String(), Verified: own[r.Name].Verified, Dropped: own[r.Name].Dropped}
-		replica.Lag = c.sender.Lag(now, r.Name)
-		if r.Addr.IsValid() {
-			replica.Addr = r.Addr.String()
-		}
-		if r.Faults > 0 {
-			replica.Diagnosis = &Diagnosis{r.Fault.Reason.String(), r.Fault.Pos, r.Faults}
-		}
-		if r.State == wire.Active {
-			s.Members = append(s.Members, r.Name)
-		}
-		s.Replicas = append(s.Replicas, replica)
+func (c *Client) Status() Status {
+	now := c.stream.Status()
+	s := Status{Serving: now.Serving, Epoch: now.Epoch, Members: now.Members, Cause: now.Cause, Hop: now.Hop, Pos: now.Pos, Transport: now.Transport}
+	for _, r := range now.Replicas {
+		s.Replicas = append(s.Replicas, ReplicaStatus{
+			Name: r.Name, Addr: r.Addr, State: r.State, Diagnosis: (*Diagnosis)(r.Diagnosis), Verified: r.Verified, Dropped: r.Dropped, Lag: r.Lag,
+		})
 	}
 	return s
 }

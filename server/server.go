@@ -6,7 +6,11 @@ import (
 	"log/slog"
 
 	"github.com/groupserver/groupserver/grep"
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/hub"
+	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // Config describes one replica. Its fields mean what they do in grep.Config.
@@ -25,7 +29,7 @@ type Config struct {
 }
 
 // Server is a running replica.
-type Server struct{ member *grep.Member }
+type Server struct{ member *driver.Member }
 
 // Start starts a replica, and returns without waiting for the others. It fails at
 // once if its port is in use, or if another process holds its directory.
@@ -33,12 +37,12 @@ func Start(cfg Config) (*Server, error) {
 	if err := CheckServices(cfg.Services); err != nil {
 		return nil, err
 	}
-	member, err := grep.Start(grep.Config{
-		Name: cfg.Name, Peers: cfg.Peers, Bind: cfg.Bind, Dir: cfg.Dir,
+	member, err := driver.Start(driver.Config{
+		Name: cfg.Name, Peers: driver.Peers(cfg.Peers), Bind: cfg.Bind, Dir: cfg.Dir,
 		Multicast: cfg.Multicast, Interface: cfg.Interface, SocketBuffer: cfg.SocketBuffer,
 		Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
 		Guests: cfg.guests(),
-		Host:   func(files grep.Files) grep.Host { return hub.New(files, hub.Options{}) },
+		Host:   func(_ wire.GroupID, files disk.FS) service.Service { return hub.New(files, hub.Options{}) },
 	})
 	if err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/server"
 )
@@ -34,7 +35,7 @@ func alone(t *testing.T, dir string) server.Config {
 func publish(t *testing.T, peers []grep.Peer, session string) uint64 {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	client, err := grep.DialStream(grep.ClientConfig{Peers: peers})
+	client, err := driver.Dial(driver.StreamConfig{Peers: driver.Peers(peers)})
 	check(t, err)
 	defer client.Close()
 	call := func(q hubwire.Request) (reply hubwire.Message) {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/program"
 	"github.com/groupserver/groupserver/internal/service"
 )
@@ -35,11 +34,11 @@ func CheckServices(services []Service) error {
 	return nil
 }
 
-func (cfg Config) guests() map[string]func() grep.Guest {
-	guests := map[string]func() grep.Guest{}
+func (cfg Config) guests() map[string]func() service.Guest {
+	guests := map[string]func() service.Guest{}
 	for _, s := range cfg.Services {
 		config := program.Config{Name: s.Name, Command: slices.Clone(s.Command), Replica: cfg.Name, Logger: cfg.Logger}
-		guests[s.Name] = func() grep.Guest { return program.New(config) }
+		guests[s.Name] = func() service.Guest { return program.New(config) }
 	}
 	return guests
 }

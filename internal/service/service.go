@@ -1,5 +1,5 @@
 // Package service is the contract between a group and the deterministic service
-// that it runs. Package grep calls that service a Host.
+// that it runs. Package driver calls that service a Host.
 package service
 
 import "time"

@@ -99,7 +99,7 @@ func (c *counter) apply(call service.Call) ([]byte, error) {
 	return result.Append(nil), nil
 }
 
-// juror drives a replica's guest as package grep does, on a socket of its own.
+// juror drives a replica's guest as package driver does, on a socket of its own.
 type juror struct {
 	*host
 	replica *replica

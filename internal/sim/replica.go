@@ -21,7 +21,7 @@ const simulatedGroup wire.GroupID = 0x51
 
 var errPowerCut = errors.New("the power failed")
 
-// replica drives a member as package grep does.
+// replica drives a member as package driver does.
 type replica struct {
 	*host
 	disk *memdisk.Disk

@@ -1,4 +1,4 @@
-package grep_test
+package driver_test
 
 import (
 	"bytes"
@@ -10,9 +10,15 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/groupserver/groupserver/grep"
+	"go.uber.org/goleak"
+
+	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/driver"
 	"github.com/groupserver/groupserver/internal/service"
+	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // echo answers with the request.
@@ -26,29 +32,49 @@ func (echo) Apply(req service.Request, out service.Output) error {
 	return nil
 }
 
-func newEcho(grep.Files) grep.Host { return echo{} }
+func newEcho(wire.GroupID, disk.FS) service.Service { return echo{} }
 
-func startEcho(t *testing.T, names ...string) (*group, *grep.Stream) {
-	g := newGroup(t, "", names...)
-	g.startAll(func(c *grep.Config) { c.Host = newEcho })
-	s, err := grep.DialStream(g.where())
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func startEcho(t *testing.T, names ...string) *driver.Stream {
+	var peers []driver.Peer
+	for _, name := range names {
+		addr, err := dev.FreeAddr("127.0.0.1")
+		check(t, err)
+		peers = append(peers, driver.Peer{Name: name, Addr: addr})
+	}
+	for _, name := range names {
+		member, err := driver.Start(driver.Config{Name: name, Peers: peers, Dir: t.TempDir(), Host: newEcho})
+		check(t, err)
+		t.Cleanup(func() { check(t, member.Close()) })
+	}
+	s, err := driver.Dial(driver.StreamConfig{Peers: peers})
 	check(t, err)
 	t.Cleanup(func() { check(t, s.Close()) })
-	return g, s
+	return s
 }
 
 func TestLargestAndEmptyMessages(t *testing.T) {
 	t.Parallel()
-	g, s := startEcho(t, "a", "b", "c")
-	large := make([]byte, grep.MaxMessage+1)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	s := startEcho(t, "a", "b", "c")
+	large := make([]byte, service.MaxMessage+1)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(large)
-	if err := s.Send(g.ctx, []byte("refused too"), large); err == nil || !strings.Contains(err.Error(), strconv.Itoa(grep.MaxMessage)) {
+	if err := s.Send(ctx, []byte("refused too"), large); err == nil || !strings.Contains(err.Error(), strconv.Itoa(service.MaxMessage)) {
 		t.Fatalf("a request over the limit gave %v", err)
 	}
-	check(t, s.Send(g.ctx, large[1:], nil))
-	var got []grep.Message
+	check(t, s.Send(ctx, large[1:], nil))
+	var got []driver.Message
 	for len(got) < 2 {
-		more, err := s.Next(g.ctx)
+		more, err := s.Next(ctx)
 		check(t, err)
 		got = append(got, more...)
 	}
@@ -57,30 +83,18 @@ func TestLargestAndEmptyMessages(t *testing.T) {
 	}
 }
 
-func TestMalformedDatagramIsCountedAndDropped(t *testing.T) {
-	t.Parallel()
-	g, _ := startEcho(t, "a")
-	g.awaitMembers("a")
-	conn, err := net.Dial("udp", g.configs[0].Peers[0].Addr)
-	check(t, err)
-	defer conn.Close()
-	_, err = conn.Write([]byte("not a datagram of the group"))
-	check(t, err)
-	g.await("a count", func(s grep.Status) bool { return s.Serving && s.Replicas[0].Dropped > 0 })
-}
-
 // silentPeer is a socket that never answers.
-func silentPeer(t *testing.T) grep.Peer {
+func silentPeer(t *testing.T) driver.Peer {
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
 	check(t, err)
 	t.Cleanup(func() { conn.Close() })
-	return grep.Peer{Name: "a", Addr: conn.LocalAddr().String()}
+	return driver.Peer{Name: "a", Addr: conn.LocalAddr().String()}
 }
 
 func TestBlockedCallsEndWithTheirContextOrWithClose(t *testing.T) {
-	client, err := grep.DialStream(grep.ClientConfig{Peers: []grep.Peer{silentPeer(t)}})
+	client, err := driver.Dial(driver.StreamConfig{Peers: []driver.Peer{silentPeer(t)}})
 	check(t, err)
-	check(t, client.Send(t.Context(), slices.Repeat([][]byte{make([]byte, grep.MaxMessage)}, 4)...))
+	check(t, client.Send(t.Context(), slices.Repeat([][]byte{make([]byte, service.MaxMessage)}, 4)...))
 	if s := client.Status(); s.Serving || s.Replicas[0].State != "down" {
 		t.Errorf("status %+v", s)
 	}
@@ -99,7 +113,7 @@ func TestBlockedCallsEndWithTheirContextOrWithClose(t *testing.T) {
 	}
 	check(t, errors.Join(client.Close(), client.Close()))
 	for i, call := range calls {
-		if blocked, late := <-results, call(t.Context()); !errors.Is(blocked, grep.ErrClosed) || !errors.Is(late, grep.ErrClosed) {
+		if blocked, late := <-results, call(t.Context()); !errors.Is(blocked, driver.ErrClosed) || !errors.Is(late, driver.ErrClosed) {
 			t.Errorf("call %d gave %v and %v", i, blocked, late)
 		}
 	}

@@ -1,4 +1,4 @@
-package grep
+package driver
 
 import (
 	"context"
@@ -8,7 +8,6 @@ import (
 )
 
 // Side is for package gateway, which reaches other gateways through the stream's socket.
-// Like Host, it speaks in internal types.
 func (c *Stream) Side() side.Socket { return sideSocket{c} }
 
 type sideSocket struct{ *Stream }

@@ -1,16 +1,25 @@
-package grep
+package driver
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/sender"
+	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/side"
 	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
+)
+
+// Why a Stream has ended.
+var (
+	ErrExpired = errors.New("the group has ended this client's lease")
+	ErrClosed  = errors.New("the client is closed")
 )
 
 // Message is one output of a group to a Stream.
@@ -20,7 +29,7 @@ type Message struct {
 	Data    []byte
 }
 
-// Stream is the lower level of a Client, for a group with a Host: requests go in and
+// Stream is one sender of a group: requests go in and
 // output comes out, in batches and unpaired. It is safe for concurrent use.
 type Stream struct {
 	network *network
@@ -40,9 +49,9 @@ type Stream struct {
 	others []side.Datagram
 }
 
-// DialStream opens a socket and returns. The client registers with the group in the background.
-func DialStream(cfg ClientConfig) (*Stream, error) {
-	if err := cfg.check(); err != nil {
+// Dial opens a socket and returns. The client registers with the group in the background.
+func Dial(cfg StreamConfig) (*Stream, error) {
+	if err := cfg.Check(); err != nil {
 		return nil, err
 	}
 	socket := transport.Config{Bind: clientBind(cfg.Peers), Multicast: cfg.Multicast, Interface: cfg.Interface, Buffer: cfg.SocketBuffer, Keys: cfg.keys}
@@ -152,13 +161,14 @@ func (c *Stream) await(ctx context.Context, hints <-chan struct{}, try func() bo
 // Send queues copies of requests, all or none, to take effect once each and in this
 // order. It waits only while several mebibytes of earlier ones are unconfirmed.
 func (c *Stream) Send(ctx context.Context, requests ...[]byte) error {
-	return c.sendTagged(ctx, stream.TagRequest, requests)
+	return c.SendTagged(ctx, stream.TagRequest, requests)
 }
 
-func (c *Stream) sendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
+// SendTagged is Send for any kind of request.
+func (c *Stream) SendTagged(ctx context.Context, tag uint64, requests [][]byte) error {
 	for _, request := range requests {
-		if len(request) > MaxMessage {
-			return tooLarge("a request", len(request), MaxMessage)
+		if len(request) > service.MaxMessage {
+			return fmt.Errorf("a request of %d bytes exceeds the limit of %d; split it", len(request), service.MaxMessage)
 		}
 	}
 	return c.await(ctx, c.hasRoom, func() bool {

@@ -1,4 +1,4 @@
-package grep
+package driver
 
 import (
 	"errors"
@@ -15,12 +15,10 @@ import (
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/member"
 	"github.com/groupserver/groupserver/internal/roster"
+	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
-
-// verifyRosterEvery paces the scrub of the roster store.
-const verifyRosterEvery = 5 * time.Second
 
 // life drives the protocol from one boot to its exit. Whoever has an input (the
 // socket's reader, a worker or the timer) takes the lock and steps it, which saves
@@ -83,7 +81,7 @@ func (m *Member) live(s *stores, memory member.Memory) (exit *member.Exit) {
 	m.learnAddresses(history)
 	protocol, err := member.Boot(member.Config{
 		Name: m.cfg.Name, Group: history.Group, Rosters: history.Rosters,
-		FS: m.fs, Dir: s.dir, Service: m.newHost(history.Group),
+		FS: m.fs, Dir: s.dir, Service: m.cfg.Host(history.Group, disk.Sub(m.fs, snapshot.FilesDir)),
 		Guests:  slices.Sorted(maps.Keys(m.cfg.Guests)),
 		Network: m.protocolNetwork(), Multicast: m.network.Group(), Capacity: m.network.capacity(), Knock: m.knocker.Knock,
 		Random: rand.New(rand.NewPCG(randomUint64(), randomUint64())), Logger: m.cfg.Logger,

@@ -1,4 +1,4 @@
-package grep
+package driver
 
 import (
 	"context"
@@ -10,9 +10,6 @@ import (
 	"github.com/groupserver/groupserver/internal/snapshot"
 	"github.com/groupserver/groupserver/internal/wire"
 )
-
-// registerWithin is how long a backup waits for the group to serve, before it turns to another replica.
-const registerWithin = 5 * time.Second
 
 // serveBackup hands out only snapshots with all that was answered before the connection was made.
 func (m *Member) serveBackup(ctx context.Context, conn net.Conn) {
@@ -26,7 +23,7 @@ func (m *Member) serveBackup(ctx context.Context, conn net.Conn) {
 		ctx, cancel := context.WithTimeout(ctx, conduit.PartWithin)
 		defer cancel()
 		for {
-			if blob := m.readForBackup(subject); blob != nil || subject.Kind != wire.SnapshotPart || pause(ctx) != nil {
+			if blob := m.readForBackup(subject); blob != nil || subject.Kind != wire.SnapshotPart || Pause(ctx) != nil {
 				return blob
 			}
 		}
@@ -36,7 +33,7 @@ func (m *Member) serveBackup(ctx context.Context, conn net.Conn) {
 // freshIndex returns a record that was committed after the call began, or zero. This
 // replica's own log would not do, since it may have been left behind without knowing.
 func (m *Member) freshIndex(ctx context.Context) wire.Index {
-	s, err := DialStream(m.clientConfig())
+	s, err := Dial(m.Home())
 	if err != nil {
 		return 0
 	}
@@ -44,7 +41,7 @@ func (m *Member) freshIndex(ctx context.Context) wire.Index {
 	ctx, cancel := context.WithTimeout(ctx, registerWithin)
 	defer cancel()
 	var id wire.SenderID // the record that registers it
-	for id == 0 && pause(ctx) == nil {
+	for id == 0 && Pause(ctx) == nil {
 		s.mu.Lock()
 		_, id = s.sender.Identity()
 		s.mu.Unlock()

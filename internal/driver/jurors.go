@@ -1,28 +1,27 @@
-package grep
+package driver
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"sync"
-	"time"
 
 	"github.com/groupserver/groupserver/internal/panel"
+	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/stream"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
-// startSenders runs this replica's jurors and its messenger until the result is called, which waits for them to end.
+// startSenders runs this replica's jurors and its companion until the result is called, which waits for them to end.
 func (m *Member) startSenders(replica wire.ReplicaID) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var senders sync.WaitGroup
 	for name, newGuest := range m.cfg.Guests {
 		senders.Go(func() {
-			keepDialling(ctx, m.cfg.Logger.With("service", name), func() error { return m.serveAsJuror(ctx, name, replica, newGuest()) })
+			KeepDialling(ctx, m.cfg.Logger.With("service", name), func() error { return m.serveAsJuror(ctx, name, replica, newGuest()) })
 		})
 	}
-	if m.cfg.Service != nil {
-		senders.Go(func() { keepDialling(ctx, m.cfg.Logger, func() error { return m.serveAsMessenger(ctx) }) })
+	if m.cfg.Companion != nil {
+		senders.Go(func() { m.cfg.Companion(ctx, m.Home()) })
 	}
 	return func() {
 		cancel()
@@ -30,26 +29,12 @@ func (m *Member) startSenders(replica wire.ReplicaID) (stop func()) {
 	}
 }
 
-// keepDialling calls serve, which lasts for one sender identity, again and again until ctx ends.
-func keepDialling(ctx context.Context, logger *slog.Logger, serve func() error) {
-	for {
-		if err := serve(); ctx.Err() == nil && !errors.Is(err, ErrExpired) {
-			logger.Error("a service has lost touch with the group", "error", err)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(redialAfter):
-		}
-	}
-}
-
-func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.ReplicaID, guest Guest) error {
+func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.ReplicaID, guest service.Guest) error {
 	// Closing the guest is what interrupts a call of it that hangs.
 	closeGuest := sync.OnceFunc(func() { _ = guest.Close() }) // It is of no more use either way.
 	defer closeGuest()
 	defer context.AfterFunc(ctx, closeGuest)()
-	client, err := DialStream(m.clientConfig())
+	client, err := Dial(m.Home())
 	if err != nil {
 		return err
 	}
@@ -58,7 +43,7 @@ func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.Rep
 	var reports [][]byte
 	flush := func() {
 		if err == nil && ctx.Err() == nil { // A failure that closing the guest caused is no vote.
-			err = client.sendTagged(ctx, stream.TagJuror, reports)
+			err = client.SendTagged(ctx, stream.TagJuror, reports)
 		}
 		reports = nil
 	}
@@ -80,9 +65,9 @@ func (m *Member) serveAsJuror(ctx context.Context, name string, replica wire.Rep
 	return err
 }
 
-// clientConfig is for a client of this replica's own group.
-func (m *Member) clientConfig() ClientConfig {
-	return ClientConfig{
+// Home is for a Stream of this replica's own group.
+func (m *Member) Home() StreamConfig {
+	return StreamConfig{
 		Peers: m.cfg.Peers, Multicast: m.cfg.Multicast, Interface: m.cfg.Interface, SocketBuffer: m.cfg.SocketBuffer,
 		Home: m.cfg.Name, keys: m.network.keys,
 	}

@@ -1,4 +1,4 @@
-package grep
+package driver
 
 import (
 	"cmp"
@@ -9,10 +9,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/groupserver/groupserver/internal/secret"
-	"github.com/groupserver/groupserver/internal/timing"
 	"github.com/groupserver/groupserver/internal/transport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -79,29 +77,6 @@ func loopbackOf(addr string) netip.Addr {
 		return ip
 	}
 	return netip.Addr{}
-}
-
-// clock is a monotonic clock with one timer. Its owner's lock guards it.
-type clock struct {
-	start time.Time
-	timer *time.Timer
-	armed time.Duration
-}
-
-func newClock(wake func()) clock {
-	timer := time.AfterFunc(time.Hour, wake)
-	timer.Stop()
-	return clock{start: time.Now(), timer: timer, armed: timing.Never}
-}
-
-func (c *clock) now() time.Duration { return time.Since(c.start) }
-
-// wakeBy leaves a timer that is set for earlier alone: a needless wake is cheaper than moving it at each step.
-func (c *clock) wakeBy(now, deadline time.Duration) {
-	if deadline < timing.Never && (deadline < c.armed || c.armed <= now) {
-		c.armed = deadline
-		c.timer.Reset(deadline - now)
-	}
 }
 
 func randomUint64() uint64 {
