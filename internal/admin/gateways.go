@@ -1,4 +1,4 @@
-// Package admin speaks a gateway's HTTP routes for status and the roster.
+// Package admin speaks a gateway's HTTP routes for status, the group's events and the roster.
 package admin
 
 import (
@@ -131,6 +131,20 @@ func (gs Gateways) request(ctx context.Context, e endpoint.Endpoint, method, pat
 	if body != nil {
 		request.Header.Set("Content-Type", "application/json")
 	}
+	answer, err := gs.open(e, request)
+	if err != nil {
+		return nil, err
+	}
+	defer answer.Close()
+	reply, err := io.ReadAll(io.LimitReader(answer, maxReply))
+	if err != nil {
+		return nil, e.Failed(err)
+	}
+	return reply, nil
+}
+
+// open returns the body of a successful answer.
+func (gs Gateways) open(e endpoint.Endpoint, request *http.Request) (io.ReadCloser, error) {
 	if err := gs.authorize(request); err != nil {
 		return nil, err
 	}
@@ -138,13 +152,9 @@ func (gs Gateways) request(ctx context.Context, e endpoint.Endpoint, method, pat
 	if err != nil {
 		return nil, e.Failed(err)
 	}
-	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
+		defer response.Body.Close()
 		return nil, e.Refusal(response)
 	}
-	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
-	if err != nil {
-		return nil, e.Failed(err)
-	}
-	return reply, nil
+	return response.Body, nil
 }

@@ -158,10 +158,22 @@ func (g *Group) Run(ctx context.Context, gateway Gateway) error {
 
 // follow feeds the narrator until ctx ends.
 func follow(ctx context.Context, n *narrator, endpoints admin.Gateways, changes <-chan change) error {
+	var reader sync.WaitGroup
+	defer reader.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	began, verdicts := time.Now(), make(chan verdict)
+	reader.Go(func() { readVerdicts(ctx, endpoints, began, verdicts) })
 	for {
+		var afterBanner <-chan verdict
+		if n.ready {
+			afterBanner = verdicts
+		}
 		select {
 		case <-ctx.Done():
 			return nil
+		case v := <-afterBanner:
+			n.onVerdict(time.Now(), v)
 		case c := <-changes:
 			if err := n.onChange(time.Now(), c); err != nil {
 				return err

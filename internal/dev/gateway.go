@@ -9,7 +9,7 @@ import (
 // Gateway says how the group's gateway is reached.
 type Gateway struct {
 	Addr *net.TCPAddr
-	// TLS and Token are for reading its status. Each is nil if the gateway needs none.
+	// TLS and Token are for reading its status and $group. Each is nil if the gateway needs none.
 	TLS   *tls.Config
 	Token func(context.Context) (string, error)
 	// CertFile and SecretFile, if any, are named in the commands to try.

@@ -13,7 +13,7 @@ const (
 
 	// The status is read often while the ring is changing, to time the change.
 	busyPoll = 10 * time.Millisecond
-	idlePoll = 100 * time.Millisecond // Status has only the last diagnosis, and a restarted program can earn the next in 0.4 s.
+	idlePoll = 500 * time.Millisecond
 	// A pause in service shorter than this is a view change, not worth a line of its own.
 	outageGrace = time.Second
 	// A group that has served this long is announced, even with a replica missing.

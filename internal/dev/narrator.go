@@ -9,8 +9,8 @@ import (
 	"github.com/groupserver/groupserver/internal/admin"
 )
 
-// narrator turns the children's lives and the group's status into lines for a
-// person. It has no clock and starts nothing.
+// narrator turns the children's lives, and the group's status and diagnoses, into
+// lines for a person. It has no clock and starts nothing.
 type narrator struct {
 	out    io.Writer
 	banner func(pids map[string]int) string
@@ -20,9 +20,8 @@ type narrator struct {
 	ready       bool   // The banner is out.
 	epoch       uint64 // The last view told of.
 	absent      map[string]absence
-	diagnoses   map[string]uint64 // How many of each replica's are known.
-	stalled     time.Time         // When service paused; zero while it runs.
-	outage      bool              // That pause has been told of.
+	stalled     time.Time // When service paused; zero while it runs.
+	outage      bool      // That pause has been told of.
 }
 
 // absence lasts from a replica's death, or its drop from the ring, to its return.
@@ -34,7 +33,7 @@ type absence struct {
 }
 
 func newNarrator(out io.Writer, banner func(map[string]int) string) *narrator {
-	return &narrator{out: out, banner: banner, pids: map[string]int{}, absent: map[string]absence{}, diagnoses: map[string]uint64{}}
+	return &narrator{out: out, banner: banner, pids: map[string]int{}, absent: map[string]absence{}}
 }
 
 func (n *narrator) say(format string, args ...any) { fmt.Fprintf(n.out, format+"\n", args...) }
@@ -80,9 +79,6 @@ func (n *narrator) onStatus(now time.Time, status admin.Status) {
 		n.say("A majority serves again, after %v.", elapsed(n.stalled, now))
 	}
 	n.stalled, n.outage = time.Time{}, false
-	for _, r := range status.Replicas {
-		n.onDiagnosis(now, r)
-	}
 	if status.View.Epoch != n.epoch {
 		n.onView(now, status)
 	}
@@ -97,11 +93,6 @@ func (n *narrator) onStartingStatus(now time.Time, status admin.Status) {
 	}
 	if status.Whole() || status.Serving && now.Sub(n.firstServed) >= stragglerGrace {
 		n.ready, n.epoch = true, status.View.Epoch
-		for _, r := range status.Replicas {
-			if r.Diagnosis != nil { // From an earlier run on this data.
-				n.diagnoses[r.Name] = r.Diagnosis.Count
-			}
-		}
 		n.say("%s", n.banner(n.pids))
 	}
 }

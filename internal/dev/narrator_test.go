@@ -61,24 +61,23 @@ func TestNarratorTellsOfALieAndItsHealing(t *testing.T) {
 	var out strings.Builder
 	n := newNarrator(&out, func(map[string]int) string { return "ready" })
 	n.pids = map[string]int{"a": 11, "b": 12, "c": 13}
-	show := func(ms int64, status admin.Status, reason string, count uint64) {
-		status.Replicas[1].Diagnosis = &admin.Diagnosis{Reason: reason, Pos: 10 * count, Count: count}
-		n.onStatus(at(ms), status)
-	}
-	show(0, view(1, "", "a", "b", "c"), "wrong_output", 1)
-	show(10, view(1, "", "a", "b", "c"), "wrong_output", 1)
-	show(20, view(1, "", "a", "b", "c"), "wrong_output", 2)
-	show(30, view(2, "b left", "a", "c"), "wrong_output", 2)
-	show(600, view(3, "b joined", "a", "b", "c"), "wrong_output", 2)
-	show(2000, view(5, "b joined", "a", "b", "c"), "wrong_state", 3)
+	n.onStatus(at(0), view(1, "", "a", "b", "c"))
+	n.onVerdict(at(10), verdict{admin.Diagnosis{Reason: "silent", Pos: 10}, "b", 1})
+	n.onVerdict(at(20), verdict{admin.Diagnosis{Reason: "wrong_output", Pos: 20}, "b", 1})
+	n.onStatus(at(20), view(1, "", "a", "b", "c"))
+	n.onStatus(at(30), view(2, "b left", "a", "c"))
+	n.onStatus(at(600), view(3, "b joined", "a", "b", "c"))
+	n.onStatus(at(2000), view(5, "b joined", "a", "b", "c"))
+	n.onVerdict(at(2010), verdict{admin.Diagnosis{Reason: "wrong_state", Pos: 30}, "b", 3}) // Later than the status.
+	n.onStatus(at(2020), view(5, "b joined", "a", "b", "c"))
 
 	want := `ready
 Replica b was outvoted: it gave a wrong answer, which no client saw (wrong_output at position 20).
 View 2 has a, c (b left).
 View 3 has a, b, c (b joined).
 Replica b is healed: it was restored from a voted snapshot, and counts again.
-Replica b was outvoted: its state differs from the majority's (wrong_state at position 30).
 View 5 has a, b, c (b joined).
+Replica b was outvoted: its state differs from the majority's (wrong_state at position 30).
 Replica b is healed: it was restored from a voted snapshot, and counts again.
 `
 	if out.String() != want {

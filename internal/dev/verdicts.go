@@ -1,6 +1,7 @@
 package dev
 
 import (
+	"context"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/admin"
@@ -13,25 +14,43 @@ var findings = map[string]string{
 	"damaged_disk": "has found damage on its disk",
 }
 
-// onDiagnosis tells of a diagnosis that is new. The replica may have left and returned since the
-// last status, so this comes before the view is noted.
-func (n *narrator) onDiagnosis(now time.Time, r admin.Replica) {
-	d := r.Diagnosis
-	if d == nil || d.Count <= n.diagnoses[r.Name] {
-		return
-	}
-	n.diagnoses[r.Name] = d.Count
-	finding, told := findings[d.Reason]
+// verdict is a diagnosis, with the view in which the group made it.
+type verdict struct {
+	admin.Diagnosis
+	replica string
+	epoch   uint64
+}
+
+// readVerdicts takes them from $group, since the status has only each replica's last.
+// It passes over those of earlier runs on the same data.
+func readVerdicts(ctx context.Context, endpoints admin.Gateways, began time.Time, verdicts chan<- verdict) {
+	var epoch uint64
+	endpoints.FollowGroup(ctx, func(e admin.GroupEvent) {
+		switch {
+		case e.Kind == "view":
+			epoch = e.Epoch
+		case e.Kind == "diagnosis" && !e.Time.Before(began):
+			select {
+			case verdicts <- verdict{e.Diagnosis, e.Replica, epoch}:
+			case <-ctx.Done():
+			}
+		}
+	})
+}
+
+// onVerdict goes by the verdict's own view, since the status may have shown the replica's return already.
+func (n *narrator) onVerdict(now time.Time, v verdict) {
+	finding, told := findings[v.Reason]
 	if !told {
 		return
 	}
-	n.say("Replica %s %s (%s at position %d).", r.Name, finding, d.Reason, d.Pos)
-	a, absent := n.absent[r.Name]
+	n.say("Replica %s %s (%s at position %d).", v.replica, finding, v.Reason, v.Pos)
+	a, absent := n.absent[v.replica]
 	if !absent {
-		a = absence{since: now, epoch: n.epoch}
+		a.since = now
 	}
-	a.diagnosed = true
-	n.absent[r.Name] = a
+	a.diagnosed, a.epoch = true, max(a.epoch, v.epoch)
+	n.absent[v.replica] = a
 }
 
 // healed reports whether an active replica is over its diagnosis. One that the
