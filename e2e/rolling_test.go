@@ -32,6 +32,22 @@ func TestARollingRestartFailsNoRequest(t *testing.T) {
 	g.expectUnaccused(g.replicas...)
 }
 
+func TestAReplicaOutsideTheRingIsNotReady(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 3, onLoopback(localhost))
+	d := g.addReplica("d")
+	d.flags = []string{"--join"}
+	g.serve(d)
+	g.awaitHTTP(&d.node, "/healthz", http.StatusOK)
+	cli(t, "", "pub", "news", "1", "--url", d.url()) // Its gateway serves through the others.
+	answer, err := http.Get("http://" + d.listen + "/readyz")
+	must(t, err)
+	defer answer.Body.Close()
+	must(t, unless(answer.StatusCode == http.StatusServiceUnavailable, "before it is added, /readyz gives %s", answer.Status))
+	cli(t, "", g.member("add", "d="+d.addr)...)
+	g.awaitHTTP(&d.node, "/readyz", http.StatusOK)
+}
+
 func TestAStoppingGatewayAnswersThePostThatItHasBegun(t *testing.T) {
 	t.Parallel()
 	r := startGroup(t, 1, onLoopback(localhost)).replicas[0]

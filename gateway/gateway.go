@@ -58,6 +58,7 @@ type Gateway struct {
 
 	refusals   *prometheus.CounterVec // of HTTP requests
 	identities atomic.Uint64
+	home       homeReplica
 
 	link     atomic.Pointer[link] // nil between identities, and after Close
 	stop     context.CancelFunc
@@ -77,6 +78,7 @@ func start(config Config, dial func() (group, error)) (*Gateway, error) {
 		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default()), born: time.Now(), intakes: newIntakes(), refusals: newRefusals(),
 		limits: edge.Config{RequestsPerSecond: config.RequestsPerSecond, MaxConnections: config.MaxConnections, MaxAgentConnections: config.MaxConnectionsPerAgent},
 	}
+	g.home.name = config.Group.Home
 	first, err := g.open(config)
 	if err != nil {
 		g.closeUDP()

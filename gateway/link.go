@@ -164,7 +164,7 @@ func (l *link) keepTime(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		serving := l.group.status().Serving
+		serving := l.observe().Serving
 		l.mu.Lock()
 		now := l.now()
 		l.edge.Tick(now)

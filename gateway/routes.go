@@ -68,10 +68,13 @@ func (g *Gateway) linkWithRoom(agent []byte) (*link, *frame.Error) {
 func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
 	switch l := g.linkFor(w); {
 	case l == nil:
-	case l.group.status().Serving:
-		writeOK(w)
-	default:
+	case !l.observe().Serving:
 		writeError(w, http.StatusServiceUnavailable, errNotServing)
+	case g.home.name != "" && !g.home.joined.Load():
+		writeError(w, http.StatusServiceUnavailable, frame.Errorf(frame.Unavailable,
+			"this gateway's replica %s has not joined the ring since it started; wait while it catches up, or see /v1/status and its log", g.home.name))
+	default:
+		writeOK(w)
 	}
 }
 

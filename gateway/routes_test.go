@@ -2,10 +2,13 @@ package gateway
 
 import (
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 )
 
 // request calls the handler directly. The headers come as names and values in turn.
@@ -46,6 +49,41 @@ func TestHealthAndStatus(t *testing.T) {
 	}
 	f.request("GET /readyz", "", 503, "")
 	f.request("GET /v1/ws", "", 503, "")
+}
+
+func TestAReplicasGatewayIsReadyOnceThatHasJoined(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld()
+		show := func(serving bool, members ...string) {
+			w.change(func() { w.state = status{Serving: serving, View: view{Members: members}} })
+		}
+		show(true, "a", "c")
+		var config Config
+		config.Group.Home, config.Logger = "b", slog.New(slog.DiscardHandler)
+		open := func() *front {
+			g, err := start(config, w.dial)
+			if err != nil {
+				t.Fatal(err)
+			}
+			t.Cleanup(func() { _ = g.Close() })
+			return &front{Gateway: g, t: t}
+		}
+		asked, unasked := open(), open()
+		asked.request("GET /readyz", "", 503, "replica b has not joined")
+		show(false, "a", "b", "c") // The last word on its earlier life.
+		time.Sleep(2 * tickEvery)
+		show(true, "a", "c")
+		asked.request("GET /readyz", "", 503, "replica b has not joined")
+
+		show(true, "a", "b", "c")
+		asked.request("GET /readyz", "", 200, "")
+		time.Sleep(2 * tickEvery)
+		show(true, "a", "c")
+		asked.request("GET /readyz", "", 200, "")
+		unasked.request("GET /readyz", "", 200, "")
+		show(false)
+		asked.request("GET /readyz", "", 503, "working majority")
+	})
 }
 
 func TestMemberRoutes(t *testing.T) {

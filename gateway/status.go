@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"net/http"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/edge"
@@ -73,6 +75,23 @@ type causalStatus struct {
 	RetainedBytes int    `json:"retained_bytes"`
 	UnstableBytes int    `json:"unconfirmed_bytes"`
 	Gaps          uint64 `json:"gaps"`
+}
+
+// homeReplica is the replica in the gateway's process. Readiness waits for its first
+// joining, or a rolling restart would stop the next replica while this one is still out.
+type homeReplica struct {
+	name   string // empty if there is none
+	joined atomic.Bool
+}
+
+// observe returns the group's status, and notes whether the home replica is in the ring.
+func (l *link) observe() status {
+	s := l.group.status()
+	// Until the group has registered this gateway, a view may still list the replica's last life.
+	if s.Serving && slices.Contains(s.View.Members, l.home.name) {
+		l.home.joined.Store(true)
+	}
+	return s
 }
 
 var roles = []string{"none", "root", "relay", "leaf"}

@@ -39,8 +39,6 @@ spec:
   replicas: 3
   # A group is founded only when all its replicas run, so none may wait for another to be ready.
   podManagementPolicy: Parallel
-  # A gateway can be ready before its own replica has caught up. This gives that time in a rolling update.
-  minReadySeconds: 30
   selector:
     matchLabels: {app: groupserver}
   template:
@@ -80,6 +78,7 @@ spec:
             - {name: clients, containerPort: 7400}
             - {name: ring, containerPort: 7401, protocol: UDP}
             - {name: roster, containerPort: 7401, protocol: TCP}
+          # It passes only once this pod's replica has joined the ring, which paces a rolling update.
           readinessProbe:
             httpGet: {path: /readyz, port: clients}
             periodSeconds: 2
