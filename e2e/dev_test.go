@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -102,6 +103,21 @@ func TestDevWithASecretAndTLSSuggestsWhatWorks(t *testing.T) {
 	arguments, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", replica.pid)) // Only Linux has it.
 	if shown := dev.log() + string(arguments); strings.Contains(shown, text[:16]) || strings.Contains(shown, "eyJ") {
 		t.Errorf("the secret or a token shows in:\n%s", shown)
+	}
+}
+
+func TestDevLogsJSONLines(t *testing.T) {
+	t.Parallel()
+	cmd := command("sh", "-c", `exec "$@" >/dev/null`, "sh",
+		binary(t), "dev", "--replicas", "1", "--listen", localhost.freeAddr(t), "--log-level", "info", "--log-format", "json")
+	dev := localhost.start(t, "dev", cmd)
+	dev.awaitLog("view installed")
+	dev.terminate()
+	for line := range strings.Lines(dev.log()) {
+		var entry struct{ Level, Msg, Process string }
+		if err := json.Unmarshal([]byte(line), &entry); err != nil || entry.Level == "" || entry.Msg == "view installed" && entry.Process != "a" {
+			t.Errorf("the log has %q: %v", line, err)
+		}
 	}
 }
 

@@ -60,6 +60,7 @@ func (o *devOptions) prepare(cmd *cobra.Command, _ []string) error {
 		return errors.New("dev needs --secret-file beside --jwks, to make the token with which it reads the group's status")
 	}
 	o.group.Args, o.group.Out, o.group.Log = o.serveArgs, cmd.OutOrStdout(), cmd.ErrOrStderr()
+	o.group.JSONLog = o.log.format == logJSON
 	return o.check()
 }
 

@@ -1,7 +1,6 @@
 package dev
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"io"
@@ -10,7 +9,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/groupserver/groupserver/internal/settings"
@@ -105,27 +103,4 @@ func (c *child) report(ctx context.Context, what change) {
 	case c.changes <- what:
 	case <-ctx.Done():
 	}
-}
-
-// sharedLog merges the replicas' output, a whole line at a time.
-type sharedLog struct {
-	mu  sync.Mutex
-	out io.Writer
-}
-
-func (l *sharedLog) copy(name string, output io.Reader) {
-	lines := bufio.NewReaderSize(output, maxLogLine)
-	for {
-		line, _, err := lines.ReadLine()
-		if err != nil {
-			return
-		}
-		l.line(name, line)
-	}
-}
-
-func (l *sharedLog) line(name string, text []byte) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	fmt.Fprintf(l.out, "%s | %s\n", name, text)
 }

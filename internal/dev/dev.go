@@ -32,6 +32,8 @@ type Config struct {
 	Args func(self Replica, all []Replica) []string
 	// Out gets the running commentary, and Log the replicas' own output.
 	Out, Log io.Writer
+	// JSONLog says that the replicas log JSON, and keeps Log to one object a line.
+	JSONLog bool
 }
 
 // Replica is the place of one child process.
@@ -141,7 +143,7 @@ func (g *Group) Run(ctx context.Context, gateway Gateway) error {
 		supervisors.Go(func() { awaitOrphaned(ctx); cancel() })
 	}
 
-	changes, log := make(chan change), &sharedLog{out: g.config.Log}
+	changes, log := make(chan change), &sharedLog{out: g.config.Log, json: g.config.JSONLog}
 	for _, r := range g.replicas {
 		c := &child{
 			name: r.Name, executable: executable, args: g.config.Args(r, g.replicas),
