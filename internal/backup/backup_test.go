@@ -3,6 +3,7 @@ package backup
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -93,4 +94,53 @@ func TestABackupDropsFilesThatRetentionHasReplaced(t *testing.T) {
 	if files := mem.Files(); !slices.Equal(files, []string{"state/incoming/newest"}) {
 		t.Errorf("the directory holds %v", files)
 	}
+}
+
+func TestABackupKilledBeforeItsCheckIsTakenAnew(t *testing.T) {
+	donor := t.TempDir()
+	makeBackup(t, donor)
+	from, err := disk.OS(donor)
+	must(t, err)
+	source := snapshot.Inspect(from)
+	voted, err := source.Read()
+	must(t, err)
+	mem, downloads := memdisk.New(), 0
+	attempt := func(fate error) error {
+		_, err := take(mem, "B", func(refill *snapshot.Refill) error {
+			downloads++
+			must(t, copyFiles(t.Context(), refill, voted, func(s wire.Subject) ([]byte, error) { return source.Part(s), nil }, quietly))
+			return fate
+		})
+		mem.PowerLoss(rand.New(rand.NewPCG(1, 1)))
+		return err
+	}
+	killed := errors.New("killed")
+	if err := attempt(killed); !errors.Is(err, killed) {
+		t.Fatal(err)
+	}
+	must(t, attempt(nil))
+	if err := attempt(nil); err == nil || !strings.Contains(err.Error(), "holds a backup already") || downloads != 2 {
+		t.Errorf("after %d downloads, a backup over a checked one gives %v", downloads, err)
+	}
+}
+
+func TestARestoreIntoItsSourceIsRefused(t *testing.T) {
+	parent := t.TempDir()
+	source, link := filepath.Join(parent, "B"), filepath.Join(parent, "link")
+	makeBackup(t, source)
+	dirs := []string{source, filepath.Join(source, "sub"), filepath.Join(source, "sub", "deeper")}
+	if os.Symlink(filepath.Join(source, "state"), link) == nil { // Windows may not allow it.
+		dirs = append(dirs, filepath.Join(link, "sub"))
+	}
+	for _, dir := range dirs {
+		_, err := Restore(t.Context(), Source{Dir: source}, "a", dir, quietly)
+		if err == nil || !strings.Contains(err.Error(), "outside") {
+			t.Errorf("a restore into %s gives %v", dir, err)
+		}
+		if _, err := os.Stat(dir); dir != source && err == nil {
+			t.Errorf("%s was made", dir)
+		}
+	}
+	_, err := Restore(t.Context(), Source{Dir: source}, "a", source+"2", quietly)
+	must(t, err)
 }

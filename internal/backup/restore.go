@@ -30,6 +30,9 @@ func Restore(ctx context.Context, source Source, name, dir string, progress Prog
 	if err != nil {
 		return Summary{}, err
 	}
+	if isWithin(dir, source.Dir) {
+		return Summary{}, fmt.Errorf("--data %s would write into %s, which a restore must leave as it is; name a directory outside it", dir, source.Dir)
+	}
 	if source.Survivor {
 		lock, err := disk.Lock(source.Dir)
 		if errors.Is(err, disk.ErrLocked) {
@@ -93,6 +96,27 @@ func (s Source) checkVacant(target disk.FS, dir string) error {
 		return fmt.Errorf("%s is not an empty directory, as it holds %q; move it away, or name another", dir, occupant)
 	}
 	return err
+}
+
+// isWithin reports whether path, which need not exist, is dir or lies below it, by whatever links.
+func isWithin(path, dir string) bool {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return false // Opening it fails too, and says why.
+	}
+	for {
+		if resolved, err := filepath.EvalSymlinks(path); err == nil {
+			path = resolved
+		}
+		if sameFile(path, dir) {
+			return true
+		}
+		parent := filepath.Dir(path)
+		if parent == path {
+			return false
+		}
+		path = parent
+	}
 }
 
 func sameFile(a, b string) bool {

@@ -19,6 +19,12 @@ import (
 // maxSnapshots bounds how often a backup turns to a replica's newer snapshot, keeping the files that it has.
 const maxSnapshots = 1000
 
+const (
+	stateDir = "state"
+	// uncheckedFile is there from a backup's start until it has passed its check.
+	uncheckedFile = stateDir + "/unchecked"
+)
+
 var (
 	errNotServing = errors.New("it has no new snapshot to give, as when the group has no majority")
 	errMovedOn    = errors.New("the group replaces its files faster than they can be copied; back up over a faster link, or at a quieter time")
@@ -36,7 +42,7 @@ func Take(ctx context.Context, group Group, dir string, progress Progress) (Summ
 	if err != nil {
 		return Summary{}, err
 	}
-	if name, err := datadir.Occupant(fsys, "state"); name != "" || err != nil {
+	if name, err := datadir.Occupant(fsys, stateDir); name != "" || err != nil {
 		return Summary{}, errors.Join(err, fmt.Errorf("%s is not an empty directory; name a new one", dir))
 	}
 	lock, err := disk.Lock(dir)
@@ -44,19 +50,46 @@ func Take(ctx context.Context, group Group, dir string, progress Progress) (Summ
 		return Summary{}, err
 	}
 	defer lock.Close()
+	return take(fsys, dir, func(refill *snapshot.Refill) error { return group.download(ctx, refill, progress) })
+}
+
+func take(fsys disk.FS, dir string, download func(*snapshot.Refill) error) (Summary, error) {
 	store, err := snapshot.Open(fsys)
 	if err != nil {
 		return Summary{}, err
 	}
-	if _, err := snapshot.Sum(fsys); !errors.Is(err, fs.ErrNotExist) {
+	if holdsBackup(fsys) {
 		return Summary{}, fmt.Errorf("%s holds a backup already; name a new directory", dir)
 	}
-	if err := group.download(ctx, store.Refill(), progress); err != nil {
+	if err := disk.WriteFile(fsys, uncheckedFile, nil); err != nil {
 		return Summary{}, err
 	}
-	s, err := openState(fsys)
+	// An unchecked snapshot is older than this command, so only its files are of use. Discard syncs the mark's name too.
+	if err := store.Discard(); err != nil {
+		return Summary{}, err
+	}
+	if err := download(store.Refill()); err != nil {
+		return Summary{}, err
+	}
+	summary, err := check(fsys)
 	if err != nil {
 		return Summary{}, errors.Join(fmt.Errorf("the copy fails its check; run the backup again: %w", err), store.Discard())
+	}
+	return summary, errors.Join(fsys.Remove(uncheckedFile), fsys.SyncDir(stateDir))
+}
+
+func holdsBackup(fsys disk.FS) bool {
+	if _, err := disk.ReadFile(fsys, uncheckedFile); err == nil {
+		return false
+	}
+	_, err := snapshot.Sum(fsys)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func check(fsys disk.FS) (Summary, error) {
+	s, err := openState(fsys)
+	if err != nil {
+		return Summary{}, err
 	}
 	defer s.Close()
 	return s.summary()
