@@ -80,6 +80,8 @@ func (m *Member) storeFilePart(subject wire.Subject, part []byte) {
 	run := func() {
 		if part != nil {
 			err = r.files.Write(subject, part)
+		} else { // The target is new, and retention may have replaced files of the last.
+			err = r.files.Prune(r.target)
 		}
 		if err == nil {
 			subject, more, err = r.files.Next(r.target)
