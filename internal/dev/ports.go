@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"os"
 	"runtime"
 	"strconv"
 	"sync"
@@ -59,6 +60,7 @@ func (b *portBlock) claim(first int) error {
 func probe(addr string) error {
 	// A child forked now would keep these sockets bound until its exec. Elsewhere, package net takes this lock itself.
 	if runtime.GOOS == "linux" {
+		awaitTrialFork()
 		syscall.ForkLock.RLock()
 		defer syscall.ForkLock.RUnlock()
 	}
@@ -72,4 +74,11 @@ func probe(addr string) error {
 		return err
 	}
 	return udp.Close()
+}
+
+// awaitTrialFork gets past the one fork that takes no lock: package os makes it at its first dealing with a process, to test for pidfds.
+func awaitTrialFork() {
+	if self, err := os.FindProcess(os.Getpid()); err == nil {
+		_ = self.Release() // Nothing depends on it.
+	}
 }
