@@ -15,6 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/groupserver/groupserver/gateway"
+	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/gatewaykey"
 	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/token"
@@ -40,10 +41,10 @@ func TestOnAGroupWithASecret(t *testing.T) {
 	must(t, err)
 	g := secureGroup{secrets: orPanic(secret.Parse(text)), provider: private}
 	config := gateway.Config{
-		SecretFile: filepath.Join(dir, "secret"), JWKS: filepath.Join(dir, "jwks"), Issuer: "id", Audience: "group",
+		Group: grep.ClientConfig{SecretFile: filepath.Join(dir, "secret")}, JWKS: filepath.Join(dir, "jwks"), Issuer: "id", Audience: "group",
 		Logger: slog.New(slog.DiscardHandler),
 	}
-	must(t, os.WriteFile(config.SecretFile, []byte(text), 0o600))
+	must(t, os.WriteFile(config.Group.SecretFile, []byte(text), 0o600))
 	must(t, os.WriteFile(config.JWKS, fmt.Appendf(nil, `{"keys":[{"kty":"OKP","crv":"Ed25519","x":%q}]}`, base64.RawURLEncoding.EncodeToString(public)), 0o600))
 	ws, udp, stop := runGroup(config)
 	t.Cleanup(stop)

@@ -26,8 +26,8 @@ func RunGroup() (ws, udp string, stop func()) { return runGroup(gateway.Config{}
 func runGroup(config gateway.Config) (ws, udp string, stop func()) {
 	dir := orPanic(os.MkdirTemp("", "groupserver-client-"))
 	peers := []grep.Peer{{Name: "a", Addr: orPanic(dev.FreeAddr("127.0.0.1"))}}
-	replica := orPanic(server.Start(server.Config{Name: "a", Peers: peers, Dir: dir, SecretFile: config.SecretFile}))
-	config.Group, config.ListenUDP = grep.ClientConfig{Peers: peers}, "127.0.0.1:0"
+	replica := orPanic(server.Start(server.Config{Name: "a", Peers: peers, Dir: dir, SecretFile: config.Group.SecretFile}))
+	config.Group.Peers, config.ListenUDP = peers, "127.0.0.1:0"
 	g := orPanic(gateway.New(config))
 	web := httptest.NewServer(g)
 	for began := time.Now(); !isReady(g); time.Sleep(10 * time.Millisecond) {

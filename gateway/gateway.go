@@ -1,14 +1,8 @@
-// Package gateway puts a group behind WebSocket, HTTP and UDP. It is a client of
-// the group and holds no truth: if it dies, its clients resume on another. While it
-// lives, their sockets stay open as replicas come and go.
-//
-// docs/client-protocol.md describes what clients send and receive.
 package gateway
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -21,22 +15,9 @@ import (
 
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/secret"
-	"github.com/groupserver/groupserver/internal/side"
 	"github.com/groupserver/groupserver/internal/token"
 	"github.com/groupserver/groupserver/internal/udplink"
 )
-
-// group is one sender identity in the group.
-type group interface {
-	side.Socket
-	Send(ctx context.Context, requests ...[]byte) error
-	// receive appends the messages that have arrived. An error ends the identity.
-	receive(ctx context.Context, into [][]byte) ([][]byte, error)
-	status() status
-	addMember(ctx context.Context, m member) error
-	removeMember(ctx context.Context, name string) error
-	Close() error
-}
 
 // Gateway is an http.Handler for a group's clients.
 type Gateway struct {
@@ -66,16 +47,21 @@ type Gateway struct {
 	closeErr error
 }
 
+// New returns a Gateway at once, and registers it with the group in the background.
+// Its route /readyz answers 200 once it can serve.
+func New(config Config) (*Gateway, error) {
+	where := config.forStream()
+	return start(config, func() (group, error) { return dialGroup(where) })
+}
+
 func start(config Config, dial func() (group, error)) (*Gateway, error) {
 	allowed, err := parseOrigins(config.AllowOrigins)
-	if err != nil {
+	if err = cmp.Or(err, config.checkLimits()); err != nil {
 		return nil, err
 	}
-	if min(config.RequestsPerSecond, config.MaxConnections, config.MaxConnectionsPerAgent) < 0 {
-		return nil, errors.New("--rate-limit, --max-connections and --max-agent-connections must not be negative; 0 selects the default")
-	}
 	g := &Gateway{
-		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.Default()), born: time.Now(), intakes: newIntakes(), refusals: newRefusals(),
+		dial: dial, origins: allowed, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		born: time.Now(), intakes: newIntakes(), refusals: newRefusals(),
 		limits: edge.Config{RequestsPerSecond: config.RequestsPerSecond, MaxConnections: config.MaxConnections, MaxAgentConnections: config.MaxConnectionsPerAgent},
 	}
 	g.home.name = config.Group.Home

@@ -24,7 +24,7 @@ var (
 )
 
 func (g *Gateway) openKeys(config Config) (err error) {
-	if g.keys, err = secret.Watch(config.SecretFile, g.log); err != nil {
+	if g.keys, err = secret.Watch(config.Group.SecretFile, g.log); err != nil {
 		return err
 	}
 	g.tokens, err = token.NewVerifier(token.Config{Keys: g.keys, JWKS: config.JWKS, Issuer: config.Issuer, Audience: config.Audience, Logger: g.log})

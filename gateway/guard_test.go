@@ -16,6 +16,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/gorilla/websocket"
 
+	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/secret"
 	"github.com/groupserver/groupserver/internal/token"
 )
@@ -70,7 +71,9 @@ func siteWith(t *testing.T, config Config, dial func() (group, error)) site {
 	return site{webThrough(t, "http://localhost", connect), websocket.Dialer{NetDial: connect}}
 }
 
-func (a authority) site() site { return siteWith(a.t, Config{SecretFile: a.path}, newWorld().dial) }
+func (a authority) site() site {
+	return siteWith(a.t, Config{Group: grep.ClientConfig{SecretFile: a.path}}, newWorld().dial)
+}
 
 func (s site) dial(authorization ...string) (*peer, *http.Response) {
 	ws, response, _ := s.dialer.Dial("ws://localhost/v1/ws", http.Header{authHeader: authorization})
@@ -123,7 +126,7 @@ func TestATokenComesInHelloOrAHeader(t *testing.T) {
 
 func TestStatusAndTheRosterNeedAdmin(t *testing.T) {
 	a, w := newAuthority(t), newWorld()
-	f := w.serveWith(t, Config{SecretFile: a.path})
+	f := w.serveWith(t, Config{Group: grep.ClientConfig{SecretFile: a.path}})
 	for _, line := range []string{"GET /v1/status", "GET /metrics", "POST /v1/members", "DELETE /v1/members/a"} {
 		const d = `{"name":"d","addr":"127.0.0.1:1"}`
 		f.request(line, d, 401, "--token")
@@ -143,7 +146,7 @@ func TestC9DeliveryStopsAtExpiry(t *testing.T) {
 		a := newAuthority(t)
 		time.Sleep(tickEvery / 2) // So no tick falls on the expiry.
 		w, brief := newWorld(), a.mint("ann", life-tickEvery/2)
-		s, elsewhere := siteWith(t, Config{SecretFile: a.path}, w.dial), siteWith(t, Config{SecretFile: a.path}, w.dial)
+		s, elsewhere := siteWith(t, Config{Group: grep.ClientConfig{SecretFile: a.path}}, w.dial), siteWith(t, Config{Group: grep.ClientConfig{SecretFile: a.path}}, w.dial)
 		expiring, refreshed := s.connect("Bearer "+brief).send(subscribeFrame), s.connect("Bearer "+brief).send(subscribeFrame)
 		refreshed.send(authFrame, 2, a.mint("ann", time.Hour)).expect("ok#1@0 ok#2@0")
 		events := s.follow("c", authHeader, "Bearer "+brief)
@@ -166,7 +169,7 @@ func TestC9APostWhoseTokenExpiresIsNotCalledRefused(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newAuthority(t)
 		inner, _ := newWorld().dial()
-		s := siteWith(t, Config{SecretFile: a.path}, func() (group, error) { return absentGroup{group: inner}, nil })
+		s := siteWith(t, Config{Group: grep.ClientConfig{SecretFile: a.path}}, func() (group, error) { return absentGroup{group: inner}, nil })
 		s.expect("POST c", "1", 504, "may still be published", authHeader, "Bearer "+a.mint("ann", time.Second))
 
 		body, sender := io.Pipe()

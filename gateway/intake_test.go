@@ -15,6 +15,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/frame"
 )
 
@@ -140,7 +141,7 @@ func TestCloseEndsReadersThatWaitForMemory(t *testing.T) {
 func TestLimitsOverHTTP(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newAuthority(t)
-		s := siteWith(t, Config{SecretFile: a.path, RequestsPerSecond: 2, MaxConnections: 2, MaxConnectionsPerAgent: 1}, newWorld().dial)
+		s := siteWith(t, Config{Group: grep.ClientConfig{SecretFile: a.path}, RequestsPerSecond: 2, MaxConnections: 2, MaxConnectionsPerAgent: 1}, newWorld().dial)
 		s.post("c", "1", 1, authHeader, a.bearer("ann"))
 		s.post("c", "1", 2, authHeader, a.bearer("ann"))
 		if s.expect("POST c", "1", 429, "rate_limited", authHeader, a.bearer("ann")).Get("Retry-After") == "" {

@@ -23,7 +23,7 @@ func listenUDP(config Config) (*udplink.Listener, error) {
 	if sameAddress(config.ListenUDP, config.Group.Multicast) {
 		return nil, fmt.Errorf("--listen-udp %s is also --multicast, where the group's own traffic goes; give agents another port", config.ListenUDP)
 	}
-	if config.JWKS != "" && config.SecretFile == "" {
+	if config.JWKS != "" && config.Group.SecretFile == "" {
 		return nil, errors.New("--listen-udp with --jwks needs --secret-file, since agents send a token only to a gateway that proves the group's secret")
 	}
 	listener, err := udplink.Listen(udplink.Config{Addr: config.ListenUDP, Interface: config.Interface})

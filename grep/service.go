@@ -51,7 +51,7 @@ type Request struct {
 // Output takes what a Service sends besides its answer, up to 1,000 KiB for one request.
 // It copies the data, and is valid only during the call that it is passed to. Nothing
 // leaves until a majority has sent the same. Its errors match ErrRefused, and are
-// the same on every replica.
+// the same on every replica. It will gain no method, so a test may implement it.
 type Output interface {
 	// Send sends a message, which the client gets from Next. It is dropped if the client has gone.
 	Send(to ClientID, data []byte) error

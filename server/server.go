@@ -1,5 +1,3 @@
-// Package server is one replica of groupserver: the built-in service of sessions and
-// channels, run as a member of a grep group. Clients reach it through package gateway.
 package server
 
 import (
@@ -32,16 +30,18 @@ type Config struct {
 type Server struct{ member *driver.Member }
 
 // Start starts a replica, and returns without waiting for the others. It fails at
-// once if its port is in use, or if another process holds its directory.
+// once if its port is in use, if another process holds its directory, or if one of
+// its Services has a bad or repeated name or no executable.
 func Start(cfg Config) (*Server, error) {
-	if err := CheckServices(cfg.Services); err != nil {
+	guests, err := cfg.guests()
+	if err != nil {
 		return nil, err
 	}
 	member, err := driver.Start(driver.Config{
 		Name: cfg.Name, Peers: driver.Peers(cfg.Peers), Bind: cfg.Bind, Dir: cfg.Dir,
 		Multicast: cfg.Multicast, Interface: cfg.Interface, SocketBuffer: cfg.SocketBuffer,
 		Join: cfg.Join, SecretFile: cfg.SecretFile, Logger: cfg.Logger,
-		Guests: cfg.guests(),
+		Guests: guests,
 		Host:   func(_ wire.GroupID, files disk.FS) service.Service { return hub.New(files, hub.Options{}) },
 	})
 	if err != nil {

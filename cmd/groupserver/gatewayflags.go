@@ -58,7 +58,7 @@ func (f *gatewayFlags) config(peers []grep.Peer, home string, logger *slog.Logge
 			SecretFile: f.secretFile, Home: home, Logger: logger,
 		},
 		AllowOrigins: f.origins, ListenUDP: f.listenUDP, Interface: f.iface,
-		SecretFile: f.secretFile, JWKS: f.jwks, Issuer: f.issuer, Audience: f.audience,
+		JWKS: f.jwks, Issuer: f.issuer, Audience: f.audience,
 		RequestsPerSecond: int(f.rate), MaxConnections: int(f.connections), MaxConnectionsPerAgent: int(f.agentConnections),
 		Logger: logger,
 	}

@@ -18,6 +18,7 @@ func (f *serviceFlags) register(cmd *cobra.Command) {
 }
 
 func (f serviceFlags) parse() (services []server.Service, err error) {
+	var programs []program.Config
 	for _, entry := range f {
 		name, command, found := strings.Cut(entry, "=")
 		if !found {
@@ -28,8 +29,9 @@ func (f serviceFlags) parse() (services []server.Service, err error) {
 			return nil, fmt.Errorf("--service %s: %w", name, err)
 		}
 		services = append(services, server.Service{Name: name, Command: words})
+		programs = append(programs, program.Config{Name: name, Command: words})
 	}
-	if err := server.CheckServices(services); err != nil {
+	if err := program.Check(programs); err != nil {
 		return nil, fmt.Errorf("--service: %w", err)
 	}
 	return services, nil

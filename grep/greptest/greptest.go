@@ -1,4 +1,3 @@
-// Package greptest runs a grep.Service as a group inside go test, and reports where it is not deterministic.
 package greptest
 
 import (

@@ -52,7 +52,7 @@ func (g *group) start(names ...string) (stopLast func() error) {
 func (g *group) startGateway() (url string) {
 	r := g.replica
 	handler, err := gateway.New(gateway.Config{
-		Group: grep.ClientConfig{Peers: r.Peers, SecretFile: r.SecretFile, Multicast: r.Multicast, Interface: r.Interface}, SecretFile: r.SecretFile,
+		Group: grep.ClientConfig{Peers: r.Peers, SecretFile: r.SecretFile, Multicast: r.Multicast, Interface: r.Interface},
 	})
 	must(g.t, err)
 	web := httptest.NewServer(handler)

@@ -13,8 +13,25 @@ import (
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
 
-// Check says why a service cannot have this name, or cannot run this command.
-func Check(name string, command []string) error {
+// Check says why a replica cannot run these programs: for a bad or repeated name, or a missing executable.
+func Check(programs []Config) error {
+	if len(programs) > service.MaxGuests {
+		return fmt.Errorf("%d services are given, and a group runs at most %d; merge some", len(programs), service.MaxGuests)
+	}
+	named := map[string]bool{}
+	for _, p := range programs {
+		if err := checkOne(p.Name, p.Command); err != nil {
+			return err
+		}
+		if named[p.Name] {
+			return fmt.Errorf("two services are named %s; give each a name of its own", p.Name)
+		}
+		named[p.Name] = true
+	}
+	return nil
+}
+
+func checkOne(name string, command []string) error {
 	if len(name) > service.MaxGuestName || !validName.MatchString(name) {
 		return fmt.Errorf("bad service name %.80q: use 1 to %d ASCII letters, digits, '.', '_' and '-', beginning with a letter or digit",
 			name, service.MaxGuestName)
