@@ -13,33 +13,19 @@ linters:
     - unconvert
     - unparam
   settings:
-    # Imports point down the layout in docs/architecture.md, never up.
+    # The direction of imports within the module is tested by internal/layout.
     depguard:
       rules:
-        below-gateway:
-          files: ["**/server/*.go", "!$test"]
-          deny:
-            - pkg: github.com/groupserver/groupserver/gateway
-              desc: a replica does not know its gateways
-        below-server:
-          files: ["**/grep/*.go", "!$test"]
-          deny: &applications
-            - pkg: github.com/groupserver/groupserver/gateway
-              desc: imports point down, from gateway and server to grep to the state machines
-            - pkg: github.com/groupserver/groupserver/server
-              desc: imports point down, from gateway and server to grep to the state machines
         internal:
           files: ["**/internal/**/*.go", "!**/internal/sim/**", "!$test"]
-          deny: *applications
-        state-machines:
-          files: ["**/tokenring/*.go", "**/voting/*.go", "**/recovery/*.go", "**/internal/{member,relay,causal}/*.go", "!$test"]
           deny:
             - pkg: github.com/groupserver/groupserver/gateway
-              desc: imports point down
+              desc: only the command puts gateways and replicas together
             - pkg: github.com/groupserver/groupserver/server
-              desc: imports point down
-            - pkg: github.com/groupserver/groupserver/grep
-              desc: imports point down
+              desc: only the command puts gateways and replicas together
+        state-machines:
+          files: ["**/tokenring/*.go", "**/voting/*.go", "**/recovery/*.go", "**/internal/{member,sender,edge,relay,causal}/*.go", "!$test"]
+          deny:
             - pkg: net$
               desc: the simulator runs this package, so it does no I/O
             - pkg: os$
