@@ -13,6 +13,7 @@ import (
 
 // Member is a running replica.
 type Member struct {
+	_       [0]func() // Comparability would be a promise, and bar some fields.
 	name    string
 	replica *driver.Member
 	deleted chan struct{}

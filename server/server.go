@@ -27,7 +27,10 @@ type Config struct {
 }
 
 // Server is a running replica.
-type Server struct{ member *driver.Member }
+type Server struct {
+	_      [0]func() // Comparability would be a promise, and bar some fields.
+	member *driver.Member
+}
 
 // Start starts a replica, and returns without waiting for the others. It fails at
 // once if its port is in use, if another process holds its directory, or if one of
@@ -47,7 +50,7 @@ func Start(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Server{member}, nil
+	return &Server{member: member}, nil
 }
 
 // Wait returns when the replica has stopped: nil after Close, or the error that it could not mend.
