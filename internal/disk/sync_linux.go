@@ -25,3 +25,10 @@ func syncData(f *os.File) error {
 	}
 	return nil
 }
+
+func startWriteback(f *os.File, offset, length int64) {
+	if conn, err := f.SyscallConn(); err == nil {
+		// With no flag that waits, the call leaves a failed write for the next sync to report.
+		_ = conn.Control(func(fd uintptr) { _ = unix.SyncFileRange(int(fd), offset, length, unix.SYNC_FILE_RANGE_WRITE) })
+	}
+}

@@ -13,6 +13,9 @@ const (
 	maxOpenSealed    = 16        // Opening another closes the one opened first.
 	blockCacheBits   = 12        // A block evicts the one that shares its slot.
 
+	// Each stretch of this size starts for the disk once it is full. A whole segment at once would stall every request.
+	writebackBytes = 256 << 10
+
 	maxReadGap  = 4 << 10   // Events further apart are read by separate calls.
 	maxReadSpan = 512 << 10 // One call reads no more, unless a single event is larger.
 )

@@ -105,8 +105,12 @@ func (g *segments) flush() error {
 		return nil
 	}
 	seg := g.newest()
-	if _, err := g.active.WriteAt(g.buffer, int64(seg.size)-int64(len(g.buffer))); err != nil {
+	start, end := int64(seg.size)-int64(len(g.buffer)), int64(seg.size)
+	if _, err := g.active.WriteAt(g.buffer, start); err != nil {
 		return fmt.Errorf("write %s: %w", seg.id.fileName(), err)
+	}
+	if start, end = start-start%writebackBytes, end-end%writebackBytes; start < end {
+		disk.StartWriteback(g.active, start, end-start)
 	}
 	seg.crc = crc32.Update(seg.crc, castagnoli, g.buffer)
 	g.buffer, g.unsynced = g.buffer[:0], true
