@@ -23,6 +23,7 @@ func sample(t *testing.T) (*memdisk.Disk, *Log) {
 	d := memdisk.New()
 	l := newLog(t, d, sampleOptions)
 	fill(t, l, 7, 2)
+	d.SetCapacity(2 * d.Used()) // Too little to keep a spare.
 	check(t, l.CutBefore(sampleFirst))
 	return d, l
 }

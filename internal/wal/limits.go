@@ -20,6 +20,14 @@ const (
 	// writing everything twice costs more than the journal does.
 	maxPaddedBatch = growthStep / 8
 
+	// maxSpares bounds the files of cut segments that are kept for new ones. Overwriting a file
+	// allocates no blocks, and takes well under half the processor time of appending to one.
+	maxSpares = 3
+	// With free space for fewer than ampleSegments, none is kept.
+	ampleSegments = 64
+
+	pageSize = 4 << 10
+
 	// maxIdleBuffer bounds the buffer kept between syncs. A larger one is let go.
 	maxIdleBuffer = 4 << 20
 )

@@ -24,6 +24,8 @@ type Log struct {
 	segments    []*segment // Never empty. They hold the synced entries only.
 	file        disk.File  // Of the last segment.
 	fileSize    int64      // Counts the zeros ahead of the log's end.
+	staleEnd    int64      // Up to here, what lies ahead of the log's end is left from a spare.
+	spares      []uint64   // Segments that were cut, and whose files the next ones take over.
 	batch       batch
 	scrubbed    scrubCursor
 	err         error
@@ -115,13 +117,11 @@ func (l *Log) flush() error {
 	return err
 }
 
-// writeBatch writes the frames and, if they grow the file, zeros for later batches to overwrite.
+// writeBatch writes the frames, and the zeros that are to follow them.
 func (l *Log) writeBatch() error {
 	data, offset := l.batch.frames, l.tail().end.offset
-	if end := offset + int64(len(data)); end > l.fileSize && end < l.segmentSize && len(data) <= maxPaddedBatch {
-		data = append(data, make([]byte, min(growthStep, l.segmentSize-end))...)
-		l.batch.frames = data[:len(l.batch.frames)] // Keeps the grown buffer.
-	}
+	data = append(data, make([]byte, l.zerosAfter(offset+int64(len(data))))...)
+	l.batch.frames = data[:len(l.batch.frames)] // Keeps the grown buffer.
 	n, err := l.file.WriteAt(data, offset)
 	if errors.Is(err, disk.ErrFull) && len(data) > len(l.batch.frames) {
 		// The frames may fit without the zeros, and a failed write's count is not to be trusted.
@@ -129,6 +129,18 @@ func (l *Log) writeBatch() error {
 	}
 	l.fileSize = max(l.fileSize, offset+int64(n))
 	return err
+}
+
+// zerosAfter returns how many zeros are to follow a batch that ends at an offset.
+func (l *Log) zerosAfter(end int64) int64 {
+	switch {
+	case end < l.staleEnd:
+		// These mark the log's end amid old frames. Filling the page spares the system reading it first.
+		return min((end+frameOverhead+pageSize-1)/pageSize*pageSize, l.staleEnd) - end
+	case end > l.fileSize && end < l.segmentSize && len(l.batch.frames) <= maxPaddedBatch:
+		return min(growthStep, l.segmentSize-end) // For later batches to overwrite.
+	}
+	return 0
 }
 
 // Close drops the entries that wait for Sync, and makes the note durable.

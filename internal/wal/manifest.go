@@ -2,6 +2,7 @@ package wal
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/groupserver/groupserver/internal/disk"
 )
@@ -50,11 +51,18 @@ func createSegment(fsys disk.FS, h header) error {
 // startSegment makes the log consist of the kept segments and a new one that starts at index first.
 func (l *Log) startSegment(kept []*segment, first uint64) error {
 	h := header{l.tail().owner, l.tail().number + 1, first}
-	if err := createSegment(l.fs, h); err != nil {
+	reused, err := l.reuseSpare(h)
+	if err == nil && !reused {
+		err = createSegment(l.fs, h)
+	}
+	if err != nil {
 		return err
 	}
 	if err := l.openFile(h.number); err != nil {
 		return err
+	}
+	if reused {
+		l.staleEnd = l.fileSize
 	}
 	return l.commit(append(kept, newSegment(h)))
 }
@@ -68,13 +76,13 @@ func (l *Log) openFile(number uint64) error {
 	if err != nil {
 		return fileError(segmentName(number), err)
 	}
-	l.file = f
+	l.file, l.staleEnd = f, 0
 	l.fileSize, err = f.Size()
 	return err
 }
 
-// commit atomically makes these segments the log, and deletes all others. The
-// deletions need no sync, since Open repeats them.
+// commit atomically makes these segments the log, and deletes all others but the
+// spares. The deletions need no sync, since Open repeats them.
 func (l *Log) commit(segments []*segment) error {
 	m := manifestOf(segments)
 	if err := writeManifest(l.fs, m); err != nil {
@@ -86,7 +94,7 @@ func (l *Log) commit(segments []*segment) error {
 		return err
 	}
 	for _, name := range names {
-		if number, ok := segmentNumber(name); ok && (number < m.oldest || number > m.newest) {
+		if number, ok := segmentNumber(name); ok && (number < m.oldest || number > m.newest) && !slices.Contains(l.spares, number) {
 			if err := l.fs.Remove(name); err != nil {
 				return err
 			}

@@ -53,7 +53,7 @@ func (l *Log) dropSynced(from uint64) error {
 // cutFile durably drops all bytes beyond the log's end. Left there, an old frame could
 // line up behind a new one and come back to life.
 func (l *Log) cutFile() error {
-	l.fileSize = l.tail().end.offset
+	l.fileSize, l.staleEnd = l.tail().end.offset, 0
 	if err := l.file.Truncate(l.fileSize); err != nil {
 		return err
 	}
@@ -61,10 +61,11 @@ func (l *Log) cutFile() error {
 }
 
 // CutBefore drops the segments that lie wholly below index, but never the one being
-// written. It is atomic and needs no free space.
+// written. It is atomic and needs no free space. Some of their files may stay as spares.
 func (l *Log) CutBefore(index uint64) error {
 	return l.mutate(func() error {
-		if at := l.segmentOf(index); at > 0 {
+		at := max(0, l.segmentOf(index))
+		if dropped := l.keepSpares(l.segments[:at]); at > 0 || dropped {
 			return l.commit(slices.Clone(l.segments[at:]))
 		}
 		return nil
@@ -78,6 +79,7 @@ func (l *Log) Reset(next uint64) error {
 	}
 	return l.mutate(func() error {
 		l.batch.keep(0)
+		l.spares = nil // Their old frames would pass for new ones if the numbering goes back.
 		return l.startSegment(nil, next)
 	})
 }
