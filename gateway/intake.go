@@ -15,6 +15,7 @@ import (
 // time. So it only ever waits for those with a larger one, and readers cannot all hold half of what they need.
 type intake struct {
 	parser frame.Parser
+	parsed frame.Request   // the parser's latest, kept here so that a frame allocates nothing
 	text   []byte          // frames, one after another; it never grows
 	batch  []frame.Request // parsed from text, and not yet submitted
 

@@ -113,7 +113,7 @@ func (s *socket) enlarge(ctx context.Context) {
 func (s *socket) parse(text []byte) {
 	in := s.intake
 	in.parser.Start(text)
-	for r := new(frame.Request); !s.over && in.parser.Next(r); {
+	for r := &in.parsed; !s.over && in.parser.Next(r); {
 		if len(r.Token) > 0 && r.Refusal == nil && s.link.tokens != nil {
 			s.verify(r)
 		}

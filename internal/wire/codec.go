@@ -50,6 +50,11 @@ func (r *Reader) Require(ok bool) {
 
 // Uint reads what AppendUint wrote.
 func (r *Reader) Uint() uint64 {
+	if len(r.rest) > 0 && r.rest[0] < 0x80 { // Most numbers take one byte.
+		v := uint64(r.rest[0])
+		r.rest = r.rest[1:]
+		return v
+	}
 	v, n := binary.Uvarint(r.rest)
 	if r.Require(n > 0); r.failed {
 		return 0
