@@ -99,6 +99,21 @@ func (p *pool) prune() {
 	})
 }
 
+// waiting counts the bytes that could be ordered after the open records.
+func (p *pool) waiting(open []wire.Record) (bytes int) {
+	p.prune()
+	for _, s := range p.queue {
+		bytes += s.unordered(open).Length
+	}
+	return bytes
+}
+
+// unordered is the run that would continue the open records.
+func (s *source) unordered(open []wire.Record) wire.Run {
+	start := max(s.Start(), orderedIn(open, s.id))
+	return wire.Run{Sender: s.id, Offset: start, Length: int(s.WholeFrom(start) - start)}
+}
+
 // choose picks runs that continue the open records and fit room bytes of the token.
 // Senders share a record evenly, and those served go to the back of the queue.
 func (p *pool) choose(open []wire.Record, room int) (runs []wire.Run) {
@@ -107,9 +122,8 @@ func (p *pool) choose(open []wire.Record, room int) (runs []wire.Run) {
 		if len(runs) >= min(wire.MaxRuns, room/maxRunSize) {
 			break
 		}
-		start := max(s.Start(), orderedIn(open, s.id))
-		if end := s.WholeFrom(start); end > start && !expiresIn(open, s.id) {
-			runs = append(runs, wire.Run{Sender: s.id, Offset: start, Length: int(end - start)})
+		if run := s.unordered(open); run.Length > 0 && !expiresIn(open, s.id) {
+			runs = append(runs, run)
 		}
 	}
 	slices.SortStableFunc(runs, func(a, b wire.Run) int { return a.Length - b.Length })

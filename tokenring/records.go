@@ -101,7 +101,8 @@ func (r *Ring) appendRecord(now time.Duration, t *wire.Token) bool {
 	for i := range t.Records {
 		room -= t.Records[i].EncodedSize()
 	}
-	if room < 0 {
+	// A small record behind an open one would cost every member a sync, and commit hardly sooner than if it waited.
+	if room < 0 || !wanted && len(t.Records) > 0 && r.pool.waiting(t.Records) < r.cfg.OverlapBytes {
 		return false
 	}
 	if e.Runs = r.pool.choose(t.Records, room); len(e.Runs) == 0 && !wanted {

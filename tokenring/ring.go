@@ -31,6 +31,8 @@ type Config struct {
 	Log  *journal.Journal
 	Link link.Link
 	Host Host
+	// OverlapBytes is how many bytes of requests are worth a record while another is still open.
+	OverlapBytes int
 }
 
 // Ring is one member's part in the ordering.
@@ -55,6 +57,8 @@ type lap struct {
 
 	stored wire.Index // the log agrees with the token up to here
 	repair backoff
+	acked  []wire.Index // by seat: what is known to be acknowledged in the token's generation
+	told   told
 
 	trustChangedAt []time.Duration
 	lag            []lag
@@ -72,7 +76,7 @@ func (r *Ring) Enter(now time.Duration, view *wire.View) {
 	n := len(view.Members)
 	r.lap = &lap{
 		view: view, seat: view.Seat(r.cfg.Self), resendAt: timing.Never, deadline: timing.Never,
-		trustChangedAt: make([]time.Duration, n), lag: make([]lag, n),
+		acked: make([]wire.Index, n), trustChangedAt: make([]time.Duration, n), lag: make([]lag, n),
 		clock: newGroupClock(now, n), decidedAt: now - stuckAfter,
 	}
 }
@@ -93,11 +97,13 @@ func (r *Ring) Stop() { r.lap = nil }
 // Serving reports whether requests are being ordered and voted on.
 func (r *Ring) Serving(now time.Duration) bool { return r.lap != nil && now-r.decidedAt < stuckAfter }
 
-// Receive takes a token, requests, or a member's wish for repair.
+// Receive takes a token, an acknowledgement, requests, or a member's wish for repair.
 func (r *Ring) Receive(now time.Duration, from wire.ReplicaID, message wire.Message) {
 	switch m := message.(type) {
 	case *wire.Token:
 		r.onToken(now, m)
+	case *wire.Ack:
+		r.onAck(from, m)
 	case *wire.Data:
 		r.pool.put(now, m)
 	case *wire.Want:
@@ -130,7 +136,8 @@ func (r *Ring) heed(now time.Duration, t *wire.Token) {
 	r.token, r.tokenAt, r.draft, r.resendAt, r.resent = t, now, nil, timing.Never, false
 	r.cfg.Log.CommitTo(t.Commit)
 	if previous == nil || previous.Generation != t.Generation {
-		r.stored = 0 // Another generation may order other records.
+		r.stored, r.told = 0, told{} // Another generation may order other records.
+		clear(r.acked)
 	}
 	if t.Verdict.Index >= t.End() || previous != nil && t.Verdict.Index > previous.Verdict.Index {
 		r.decidedAt = now
@@ -159,6 +166,9 @@ func (r *Ring) Advance(now time.Duration, wall int64) {
 		passed = r.takeTurn(now, wall)
 	}
 	if r.lap != nil {
+		if r.draft == nil {
+			r.tellHolder()
+		}
 		r.deadline = min(r.turnDeadline(), r.resendAt, r.repair.at())
 	}
 }

@@ -12,14 +12,15 @@ func (r *Ring) takeTurn(now time.Duration, wall int64) bool {
 	t := r.draft
 	news := t.Seats[r.seat].Clock == 0
 	r.clock.advance(now, wall, t, r.seat, r.Serving(now), r.cfg.Log.State())
-	acked := r.acknowledge(t)
+	r.acknowledge(t)
 	news = r.cfg.Host.Board(now, t) || news
 	news = r.appendRecord(now, t) || news
 	if r.suspectLaggards(now) {
 		return false
 	}
-	othersWait := !r.owes(t, r.seat) && r.anyOwes(t)
-	if !news && !othersWait && (!acked || r.ballotIsNear(t)) && now < r.turnDeadline() {
+	news = news || t.Commit > r.token.Commit && !r.ballotIsNear(t)
+	othersWait := !r.needsTurn(t, r.seat) && r.anyNeedsTurn(t)
+	if !news && !othersWait && now < r.turnDeadline() {
 		return false
 	}
 	r.regainTrust(now, t)
@@ -37,27 +38,6 @@ func (r *Ring) ballotIsNear(t *wire.Token) bool {
 	return t.Commit == t.End() && size <= quickPayload && r.cfg.Host.Owes(t, r.seat)
 }
 
-// acknowledge vouches for what is synced (rule 3), and commits what all have vouched for (rule 4).
-func (r *Ring) acknowledge(t *wire.Token) (news bool) {
-	own := &t.Seats[r.seat]
-	if synced := min(r.stored, r.cfg.Log.Durable(), t.End()); synced > own.Acked {
-		own.Acked, news = synced, true
-	}
-	commit := t.End()
-	for _, seat := range t.Seats {
-		commit = min(commit, seat.Acked)
-	}
-	r.cfg.Log.CommitTo(commit)
-
-	// This member may know of a later commit than a regenerated token does.
-	commit = r.cfg.Log.Commit()
-	t.Records, t.Commit = t.Records[commit-t.Commit:], commit
-	for i := range t.Seats {
-		t.Seats[i].Acked = max(t.Seats[i].Acked, commit)
-	}
-	return news
-}
-
 func (r *Ring) pass(now time.Duration, t *wire.Token) {
 	t.Hop++
 	r.cfg.Link.ToView(r.view, t)
@@ -67,14 +47,14 @@ func (r *Ring) pass(now time.Duration, t *wire.Token) {
 	}
 }
 
-// owes reports whether the ring is waiting for something from the member at a seat.
-func (r *Ring) owes(t *wire.Token, seat int) bool {
-	return t.Seats[seat].Acked < t.End() || t.Seats[seat].Clock == 0 || r.cfg.Host.Owes(t, seat)
+// needsTurn reports whether the ring is waiting for something that the member at a seat can add only as the holder.
+func (r *Ring) needsTurn(t *wire.Token, seat int) bool {
+	return t.Seats[seat].Clock == 0 || r.cfg.Host.Owes(t, seat)
 }
 
-func (r *Ring) anyOwes(t *wire.Token) bool {
+func (r *Ring) anyNeedsTurn(t *wire.Token) bool {
 	for seat := range t.Seats {
-		if r.owes(t, seat) {
+		if r.needsTurn(t, seat) {
 			return true
 		}
 	}
@@ -83,7 +63,7 @@ func (r *Ring) anyOwes(t *wire.Token) bool {
 
 // hold is the longest that the holder of a token keeps it. Doubt about a member is settled at the busy pace.
 func (r *Ring) hold(t *wire.Token) time.Duration {
-	if r.anyOwes(t) || slices.ContainsFunc(t.Seats, func(s wire.Seat) bool { return s.Trust < fullTrust }) {
+	if len(t.Records) > 0 || r.anyNeedsTurn(t) || slices.ContainsFunc(t.Seats, func(s wire.Seat) bool { return s.Trust < fullTrust }) {
 		return busyHold
 	}
 	return r.restingHold(t)

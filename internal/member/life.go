@@ -72,7 +72,7 @@ func Boot(cfg Config, memory Memory, clock func() time.Duration) (*Member, error
 	m.courier = voting.NewCourier(m.self.ID, &m.router, m.log.State())
 	m.courier.Skip(restored.Outputs)
 	m.voter = voting.NewVoter(m.self.ID, restored, m.courier)
-	m.ring = tokenring.New(tokenring.Config{Self: m.self.ID, Log: m.log, Link: &m.router, Host: (*ringHost)(m)})
+	m.ring = tokenring.New(tokenring.Config{Self: m.self.ID, Log: m.log, Link: &m.router, Host: (*ringHost)(m), OverlapBytes: m.cfg.Options.OverlapBytes})
 	m.recovery, err = recovery.New(now, recovery.Config{
 		Self: m.self, Rosters: cfg.Rosters, Promise: cfg.Dir.Promise, Log: m.log, Link: &m.router,
 		Fetcher: m.fetcher, Host: (*recoveryHost)(m), Random: cfg.Random, Logger: cfg.Logger,

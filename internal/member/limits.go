@@ -72,6 +72,8 @@ type Options struct {
 	// A disk counts as full when its free space is below Reserve plus two snapshots. The
 	// reserve holds the log up to the next checkpoint, and the compaction of one segment.
 	Reserve int64
+	// OverlapBytes of requests get a record while another is open. Fewer wait until it commits.
+	OverlapBytes int
 }
 
 func (o Options) withDefaults() Options {
@@ -81,5 +83,6 @@ func (o Options) withDefaults() Options {
 		CheckpointRecords: cmp.Or(o.CheckpointRecords, 50_000),
 		CheckpointEvery:   cmp.Or(o.CheckpointEvery, time.Minute),
 		Reserve:           cmp.Or(o.Reserve, 256<<20),
+		OverlapBytes:      cmp.Or(o.OverlapBytes, wire.MaxPayload/2),
 	}
 }

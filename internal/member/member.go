@@ -107,7 +107,7 @@ func (m *Member) fromReplica(now time.Duration, from netip.AddrPort, multicast b
 		if msg.Epoch != m.recovery.View().Epoch {
 			m.recovery.Receive(now, peer, msg)
 		}
-	case *wire.Data, *wire.Want:
+	case *wire.Ack, *wire.Data, *wire.Want:
 		if m.recovery.View().Seat(peer) >= 0 {
 			m.ring.Receive(now, peer, msg)
 		}

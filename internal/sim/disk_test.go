@@ -221,6 +221,8 @@ func TestOutsiderFindsARingUnderARosterItNeverInstalled(t *testing.T) {
 		a, b, c := w.replicas[0], w.replicas[1], w.replicas[2]
 		c.kill(false)
 		d := w.join()
+		// At once, since raft takes no fourth replica after the view has lost c.
+		w.expect(w.raft.change([]wire.Replica{a.entry(), b.entry(), c.entry(), d.entry()}), "the roster has not taken d")
 		w.awaitView("abd", 5*time.Second)
 		e := w.join()
 		w.awaitView("abde", 5*time.Second)

@@ -72,6 +72,7 @@ func drawSetup(seed uint64) setup {
 	if w.chance(0.2) {
 		s.talkers, s.gateways = pick(w, 3, 4), max(s.gateways, 3)
 	}
+	s.member.OverlapBytes = pick(w, 1, 1, 2000, 0)
 	return s
 }
 

@@ -51,6 +51,7 @@ const (
 	kindFetch
 	kindPiece
 	kindProbe
+	kindAck
 )
 
 var constructors = [...]func() Message{
@@ -69,6 +70,7 @@ var constructors = [...]func() Message{
 	kindFetch:     func() Message { return new(Fetch) },
 	kindPiece:     func() Message { return new(Piece) },
 	kindProbe:     func() Message { return new(Probe) },
+	kindAck:       func() Message { return new(Ack) },
 }
 
 // IsDatagram tells the group's own datagrams from those of gateways, which share a sender's socket.

@@ -47,6 +47,7 @@ func sampleMessages() map[string]Message {
 		"installed": &Installed{Epoch: sampleEpoch},
 		"fetch":     &Fetch{Serial: 0xabc, Subject: Subject{FilePart, sampleEpoch, 3000, "events-1", 4096, 1 << 20}, Spans: sampleSpans},
 		"piece":     &Piece{Serial: 0xabc, Size: 100, Offset: 96, Bytes: []byte("tail")},
+		"ack":       &Ack{Epoch: sampleEpoch, Generation: Generation{7, 2}, Index: 4002},
 		"probe":     &Probe{},
 	}
 }

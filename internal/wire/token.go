@@ -19,6 +19,12 @@ type Generation struct {
 	Seat    uint8 // of the member that made it
 }
 
+func (g Generation) appendTo(b []byte) []byte { return AppendUint(AppendUint(b, g.Counter), g.Seat) }
+
+func readGeneration(r *Reader) Generation {
+	return Generation{uint64(r.Int()), uint8(r.UpTo(MaxReplicas - 1))}
+}
+
 // Token is M(G, m, n, S, R, W, A). G is in the datagram's header.
 type Token struct {
 	Epoch      Epoch
@@ -97,7 +103,7 @@ func (t *Token) Clone() *Token {
 func (*Token) kind() kind { return kindToken }
 
 func (t *Token) appendTo(b []byte) []byte {
-	b = AppendUint(AppendUint(t.Epoch.Append(b), t.Generation.Counter), t.Generation.Seat)
+	b = t.Generation.appendTo(t.Epoch.Append(b))
 	b = AppendUint(AppendUint(AppendUint(b, t.Hop), t.Commit), t.Elapsed.Microseconds())
 	b = AppendList(b, t.Records, Record.appendTo)
 	b = AppendList(b, t.Seats, func(s Seat, b []byte) []byte {
@@ -114,7 +120,7 @@ func (t *Token) appendTo(b []byte) []byte {
 
 func (t *Token) readFrom(r *Reader) {
 	t.Epoch = ReadEpoch(r)
-	t.Generation = Generation{uint64(r.Int()), uint8(r.UpTo(MaxReplicas - 1))}
+	t.Generation = readGeneration(r)
 	t.Hop, t.Commit = uint64(r.Int()), Index(r.Int())
 	t.Elapsed = time.Duration(r.UpTo(1<<52)) * time.Microsecond
 	before := len(r.rest)
@@ -145,6 +151,23 @@ func (t *Token) readFrom(r *Reader) {
 func (v Verdict) appendTo(b []byte) []byte { return append(AppendUint(b, v.Index), v.Digest[:]...) }
 
 func readVerdict(r *Reader) Verdict { return Verdict{Index(r.Int()), r.Digest()} }
+
+// Ack tells the holder what its sender would acknowledge in its own turn, in one generation of the token.
+type Ack struct {
+	Epoch      Epoch
+	Generation Generation
+	Index      Index
+}
+
+func (*Ack) kind() kind { return kindAck }
+
+func (a *Ack) appendTo(b []byte) []byte {
+	return AppendUint(a.Generation.appendTo(a.Epoch.Append(b)), a.Index)
+}
+
+func (a *Ack) readFrom(r *Reader) {
+	a.Epoch, a.Generation, a.Index = ReadEpoch(r), readGeneration(r), Index(r.Int())
+}
 
 // Probe is multicast while the ring runs on unicast, to learn when multicast works again.
 type Probe struct{}

@@ -13,7 +13,7 @@ var bugs = []bug{
 		{"tokenring/watch.go", "t.Seats[i].Acked = t.Commit", "_ = i"},
 	}},
 	{"a record commits on a majority of the view", []edit{
-		{"tokenring/turn.go", "	r.cfg.Log.CommitTo(commit)\n", `
+		{"tokenring/acks.go", "	r.cfg.Log.CommitTo(commit)\n", `
 			var acks []wire.Index
 			for _, seat := range t.Seats {
 				acks = append(acks, seat.Acked)
@@ -21,6 +21,7 @@ var bugs = []bug{
 			slices.Sort(acks)
 			r.cfg.Log.CommitTo(max(commit, min(r.stored, acks[(len(acks)-1)/2])))
 		`},
+		{"tokenring/acks.go", "\nimport ", "\nimport \"slices\"\nimport "},
 	}},
 	{"a promise is not synced", []edit{
 		{"recovery/participant.go", "m.promise.epoch = msg.Epoch\n		m.cfg.Log.SavePromise(m.promise.encode(),", "m.promise.epoch = msg.Epoch\n		m.cfg.Log.SavePromise(nil,"},
@@ -48,7 +49,7 @@ var bugs = []bug{
 		{"voting/voter.go", "shared[len(shared)-v.view.Roster.Majority()]", "shared[max(0, len(shared)-v.view.Roster.Majority())]"},
 	}},
 	{"a record is acknowledged before its sync", []edit{
-		{"tokenring/turn.go", "min(r.stored, r.cfg.Log.Durable(), t.End())", "min(r.stored, t.End())"},
+		{"tokenring/acks.go", "min(r.stored, r.cfg.Log.Durable(), r.token.End())", "min(r.stored, r.token.End())"},
 	}},
 	{"a roster step does not wait for the one before", []edit{
 		{"recovery/initiator.go", "p.settled != nil && p.settled.Epoch == base.Epoch && ", ""},
@@ -111,5 +112,9 @@ var bugs = []bug{
 			}
 			s.sender, s.awaited = sender, 0
 		`},
+	}},
+	{"an acknowledgement out of turn counts in a later generation", []edit{
+		{"tokenring/acks.go", " || ack.Generation != r.token.Generation", ""},
+		{"tokenring/ring.go", "		clear(r.acked)\n", ""},
 	}},
 }
