@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -27,6 +28,12 @@ const (
 	exitFailed = 1
 	exitUsage  = 2
 )
+
+func init() {
+	if slices.Contains(os.Args[1:], "serve") {
+		thrift.RelaxTimers()
+	}
+}
 
 func main() {
 	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
