@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"crypto/rand"
+	"runtime"
 	"sync"
 	"time"
 
@@ -104,6 +105,7 @@ func (l *link) send(ctx context.Context) error {
 				return err
 			}
 		}
+		runtime.Gosched() // Other readers with input add to this batch first. With none, it returns at once.
 		l.mu.Lock()
 		l.edge.TakeRequests(&batch)
 		l.unlock()
