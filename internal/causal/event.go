@@ -33,6 +33,6 @@ func decodeEvent(format uint64, b []byte) (stamped, error) {
 	r := wire.NewReader(b)
 	var e stamped
 	e.Session, e.Request, e.after, e.Body = r.Uint(), r.Uint(), readClock(&r), r.Rest()
-	r.Require(len(e.Body) <= MaxBody)
+	r.Require(len(e.Body) <= maxBody)
 	return e, r.Finish()
 }

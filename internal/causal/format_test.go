@@ -81,7 +81,7 @@ func TestLargestMessagesFit(t *testing.T) {
 			t.Errorf("%T: %v", m, err)
 		}
 	}
-	if largest := MaxBody + (maxClock+3)*2*maxNumberSize; largest > maxHeld {
+	if largest := maxBody + (maxClock+3)*2*maxNumberSize; largest > maxHeld {
 		t.Errorf("an event of %d bytes does not fit the hold-back queue", largest)
 	}
 }

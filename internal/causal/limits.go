@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// MaxBody is a mebibyte of data, and room for what the edge says about it. Publish refuses more.
-	MaxBody = 1<<20 + 4096
+	// maxBody is a mebibyte of data, and room for what the edge says about it. Publish refuses more.
+	maxBody = 1<<20 + 4096
 	// MaxGateways bounds the members. The hub refuses to admit another, and so does Apply. It also
 	// bounds the newcomers that a node hears of before the group names them: further ones are ignored.
 	MaxGateways = 1024

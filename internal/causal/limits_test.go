@@ -9,7 +9,7 @@ import (
 
 func TestBodyBeyondTheLimitIsRefused(t *testing.T) {
 	_, g := newCluster(t, 1)
-	if err := g[0].Publish(Event{Body: make([]byte, MaxBody+1)}); !errors.Is(err, ErrTooLarge) {
+	if err := g[0].Publish(Event{Body: make([]byte, maxBody+1)}); !errors.Is(err, errTooLarge) {
 		t.Fatal(err)
 	}
 }

@@ -56,7 +56,7 @@ func TestLostLastEventIsRepaired(t *testing.T) {
 func TestLargestEventUnderLoss(t *testing.T) {
 	c, g := newCluster(t, 2)
 	random := rand.New(rand.NewPCG(1, 1))
-	body := make([]byte, MaxBody)
+	body := make([]byte, maxBody)
 	for i := range body {
 		body[i] = byte(random.Uint32())
 	}

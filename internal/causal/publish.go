@@ -7,8 +7,8 @@ import (
 )
 
 var (
-	// ErrTooLarge refuses a body of more than MaxBody bytes.
-	ErrTooLarge = errors.New("causal: the event is too large")
+	// errTooLarge refuses a body of more than maxBody bytes.
+	errTooLarge = errors.New("causal: the event is too large")
 	// ErrFull says that peers have yet to confirm too much. Try again after a later Advance.
 	ErrFull = errors.New("causal: too many events are on their way")
 )
@@ -17,8 +17,8 @@ var (
 // to the body. A resend of what was delivered here succeeds, and does nothing.
 func (n *Node) Publish(e Event) error {
 	switch {
-	case len(e.Body) > MaxBody:
-		return ErrTooLarge
+	case len(e.Body) > maxBody:
+		return errTooLarge
 	case n.requests.seen(e):
 		n.counters.Resends++
 		return nil

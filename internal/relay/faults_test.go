@@ -43,7 +43,7 @@ func TestASlowRelayIsBypassedAndThenALeaf(t *testing.T) {
 		}
 		w.run(3 * time.Second)
 		w.expectDelivered()
-		if s := w.tree.Status(w.now); s.Shaky+s.Down != 1 {
+		if s := w.tree.status(w.now); s.Shaky+s.Down != 1 {
 			t.Errorf("seat %d: others were blamed: %+v", seat, s)
 		}
 	}
@@ -130,7 +130,7 @@ func TestARootThatReachesNobodyIsReplaced(t *testing.T) {
 	cut.slowness = time.Hour
 	w.stream(20, 50*ms)
 	w.expectDelivered()
-	if s := w.tree.Status(w.now); s.Root == cut.id || s.Down != 1 || s.Shaky != 0 {
+	if s := w.tree.status(w.now); s.Root == cut.id || s.Down != 1 || s.Shaky != 0 {
 		t.Errorf("%+v", s)
 	}
 }
@@ -143,7 +143,7 @@ func TestASlowGroupDoesNotWearOutItsRoots(t *testing.T) {
 	w.stream(40, 250*ms)
 	w.run(5 * time.Second)
 	w.expectDelivered(w.gateways...)
-	if s := w.tree.Status(w.now); s.Shaky+s.Down > 4 {
+	if s := w.tree.status(w.now); s.Shaky+s.Down > 4 {
 		t.Errorf("%+v", s)
 	}
 }
@@ -207,7 +207,7 @@ func TestRandomFaults(t *testing.T) {
 func TestARunRepeatsAndASnapshotChangesNothing(t *testing.T) {
 	a, b := runRandomFaults(t, 100, false), runRandomFaults(t, 100, true)
 	if a.groupBytes != b.groupBytes || a.serial != b.serial || !bytes.Equal(a.tree.AppendSnapshot(nil), b.tree.AppendSnapshot(nil)) {
-		t.Errorf("the runs differ: %+v and %+v", a.tree.Status(a.now), b.tree.Status(b.now))
+		t.Errorf("the runs differ: %+v and %+v", a.tree.status(a.now), b.tree.status(b.now))
 	}
 }
 

@@ -19,7 +19,7 @@ type overview struct {
 func (t *Tree) Describe(now time.Duration, to service.SenderID, out Output) {
 	var s TreeStatus
 	if t.Started() { // Otherwise nobody asks again, and any count would go stale.
-		s = t.Status(now)
+		s = t.status(now)
 	}
 	b := wire.AppendUint(wire.AppendUint(wire.AppendUint(nil, s.Epoch), s.Root), s.FeedBytes)
 	for _, count := range s.counts() {

@@ -34,7 +34,7 @@ func checkStepsAndBytes(w *world, n int) {
 	w.expectDelivered()
 	w.expectIdle()
 	took, want := int((w.longestDelay()-logDelay)/w.step), int(math.Ceil(math.Log2(float64(n))))
-	if took != want || w.tree.Status(w.now).Steps != want {
+	if took != want || w.tree.status(w.now).Steps != want {
 		w.t.Errorf("an event took %d steps, want %d", took, want)
 	}
 	if w.t.Logf("%d steps, and %d bytes from the group", took, w.groupBytes); w.groupBytes > size+entryHeader+10 {

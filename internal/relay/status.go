@@ -20,8 +20,8 @@ type TreeStatus struct {
 	Unconfirmed int
 }
 
-// Status describes the tree.
-func (t *Tree) Status(now time.Duration) TreeStatus {
+// status describes the tree.
+func (t *Tree) status(now time.Duration) TreeStatus {
 	s := TreeStatus{Epoch: t.epoch, Root: t.root.id, Members: len(t.seats), FeedBytes: t.feed.End(), Unconfirmed: t.feed.Len()}
 	if t.epoch > 0 {
 		s.Relays, s.Steps = relayCount(s.Members), steps(s.Members)

@@ -42,8 +42,8 @@ func TestTheArithmeticMatchesAWalkOfTheTree(t *testing.T) {
 func TestTheTreeStartsAtTheThresholdAndEndsWithItsLastMember(t *testing.T) {
 	w := newWorld(t, 1, threshold-1)
 	w.stream(2, time.Second)
-	if w.expectIdle(); w.tree.Status(w.now) != (TreeStatus{Members: threshold - 1}) {
-		t.Errorf("%+v", w.tree.Status(w.now))
+	if w.expectIdle(); w.tree.status(w.now) != (TreeStatus{Members: threshold - 1}) {
+		t.Errorf("%+v", w.tree.status(w.now))
 	}
 	w.start(hostAddr(threshold))
 	w.stream(50, 20*ms)

@@ -284,7 +284,7 @@ func (w *world) publishTo(size int, wants func(*gateway) bool, mayBroadcast bool
 	number := len(w.messages)
 	message := bytes.Repeat(binary.BigEndian.AppendUint32(nil, uint32(number)), size/4)
 	w.messages, w.sentAt = append(w.messages, message), append(w.sentAt, w.now)
-	broadcast := mayBroadcast && w.tree.Worthwhile(w.tree.Status(w.now).Followers)
+	broadcast := mayBroadcast && w.tree.Worthwhile(w.tree.status(w.now).Followers)
 	if broadcast {
 		w.tree.Broadcast(w.now, message, w)
 	}
@@ -307,7 +307,7 @@ func (w *world) stream(count int, every time.Duration) {
 
 func (w *world) expectFollowers(want int) {
 	w.t.Helper()
-	if s := w.tree.Status(w.now); s.Followers != want {
+	if s := w.tree.status(w.now); s.Followers != want {
 		w.t.Fatalf("%d follow, want %d: %+v", s.Followers, want, s)
 	}
 }
@@ -326,7 +326,7 @@ func (w *world) expectDelivered(mayMiss ...*gateway) {
 // expectIdle demands that all is confirmed, and that no timer is left.
 func (w *world) expectIdle() {
 	w.t.Helper()
-	if s := w.tree.Status(w.now); s.Unconfirmed > 0 || len(w.agenda) > 0 {
+	if s := w.tree.status(w.now); s.Unconfirmed > 0 || len(w.agenda) > 0 {
 		w.t.Fatalf("%d tasks are left: %+v", len(w.agenda), s)
 	}
 }

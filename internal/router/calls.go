@@ -66,8 +66,8 @@ type Input struct {
 	Outcome
 }
 
-// Encode is the inverse of DecodeInput.
-func (in Input) Encode() []byte {
+// encode is the inverse of DecodeInput.
+func (in Input) encode() []byte {
 	b := wire.AppendBytes(wire.AppendUint(wire.AppendUint(nil, in.Kind), in.Client), in.Group)
 	return in.appendTo(wire.AppendUint(wire.AppendUint(b, in.Number), in.Size))
 }

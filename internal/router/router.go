@@ -93,7 +93,7 @@ func (r *Router) admit(at service.Moment, in Input, t ticket, out service.Output
 	case at.Full:
 		return refusal(Busy, "the replicas' disks are full; free some space")
 	}
-	if err := out.Delegate(service.Delegation{Guest: Guest, Data: in.Encode(), Ticket: t.encode()}); err != nil {
+	if err := out.Delegate(service.Delegation{Guest: Guest, Data: in.encode(), Ticket: t.encode()}); err != nil {
 		return refusal(Busy, err.Error())
 	}
 	return Outcome{}
@@ -108,7 +108,7 @@ func (r *Router) owe(in Input, out service.Output) {
 	if in.Kind == Answer || in.Kind == AnswerLost {
 		t = ticket{kind: forAnswer, group: in.Group, number: uint64(in.Size)}
 	}
-	if err := out.Delegate(service.Delegation{Guest: Guest, Data: in.Encode(), Ticket: t.encode(), Owed: true}); err != nil {
+	if err := out.Delegate(service.Delegation{Guest: Guest, Data: in.encode(), Ticket: t.encode(), Owed: true}); err != nil {
 		panic("router: an owed call was refused: " + err.Error())
 	}
 }

@@ -13,7 +13,7 @@ import (
 // Why a datagram is refused.
 var (
 	ErrForeign  = errors.New("it is not sealed with a secret of this group")
-	ErrReplayed = errors.New("it has been received before")
+	errReplayed = errors.New("it has been received before")
 )
 
 // Sealer seals and opens the datagrams of one socket. It does no I/O, and is safe for concurrent use.
@@ -74,7 +74,7 @@ func (s *Sealer) Open(from netip.AddrPort, datagram []byte) (content []byte, rep
 	case h.counter < lane.floor: // It may just have been overtaken by the proof.
 		return nil, reply, nil
 	case !lane.admit(h.counter):
-		return nil, reply, ErrReplayed
+		return nil, reply, errReplayed
 	}
 	return content, reply, nil
 }

@@ -31,9 +31,9 @@ type Purpose string
 // The purposes. Their text is part of the format.
 const (
 	Datagrams Purpose = "groupserver v1 datagrams"
-	Streams   Purpose = "groupserver v1 streams"
 	Tokens    Purpose = "groupserver v1 client tokens"
 
+	streams      Purpose = "groupserver v1 streams"
 	fingerprints Purpose = "groupserver v1 fingerprints"
 )
 

@@ -62,7 +62,7 @@ func TestKeysDifferByPurposeAndNeverChange(t *testing.T) {
 	if got := hex.EncodeToString(s.Key(Tokens, nil)); got != "758a48063b5d9b9f75cad372e8af7023a9f4d61ed457b0e9e99712231750145a" {
 		t.Errorf("the key for tokens is %s", got)
 	}
-	if bytes.Equal(s.Key(Tokens, nil), s.Key(Streams, nil)) || bytes.Equal(s.Key(Datagrams, []byte{1}), s.Key(Datagrams, []byte{2})) {
+	if bytes.Equal(s.Key(Tokens, nil), s.Key(streams, nil)) || bytes.Equal(s.Key(Datagrams, []byte{1}), s.Key(Datagrams, []byte{2})) {
 		t.Error("two keys are the same")
 	}
 }

@@ -47,7 +47,7 @@ func (k *Keyring) wrap(conn net.Conn, side func(net.Conn, *tls.Config) *tls.Conn
 	return s
 }
 
-func (s Secret) streamKey() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(s.Key(Streams, nil)) }
+func (s Secret) streamKey() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(s.Key(streams, nil)) }
 
 func (k *Keyring) certificate() (*tls.Certificate, error) {
 	key, blank := (*k.Current())[0].streamKey(), &x509.Certificate{}

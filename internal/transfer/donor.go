@@ -88,7 +88,7 @@ func (d *Donor) send(to wire.Replica, g *gift) {
 	for i := range g.wanted {
 		g.wanted[i].End = min(g.wanted[i].End, uint64(len(g.blob)))
 	}
-	stream.Chunks(g.blob, g.wanted, BlobSize, func(offset uint64, chunk []byte) {
+	stream.Chunks(g.blob, g.wanted, blobSize, func(offset uint64, chunk []byte) {
 		d.link.ToReplica(to, &wire.Piece{Serial: g.serial, Size: len(g.blob), Offset: offset, Bytes: chunk})
 	})
 }

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// BlobSize is the most that a replica asks for at a time. A slow link gets smaller
+	// blobSize is the most that a replica asks for at a time. A slow link gets smaller
 	// blobs, so that a failure loses little.
-	BlobSize       = 1 << 20
+	blobSize       = 1 << 20
 	windowsPerBlob = 16
 
 	minWindow  = 8 * wire.MaxChunk
@@ -59,13 +59,13 @@ type fetch struct {
 
 // NewFetcher takes a serial that no earlier life of this replica has used, and the bytes that its socket can hold.
 func NewFetcher(l link.Link, serial uint64, capacity int) *Fetcher {
-	return &Fetcher{link: l, serial: serial, window: 4 * minWindow, maxWindow: min(max(capacity/2, minWindow), BlobSize)}
+	return &Fetcher{link: l, serial: serial, window: 4 * minWindow, maxWindow: min(max(capacity/2, minWindow), blobSize)}
 }
 
 // Start begins a fetch, in place of any other. Done is called unless the fetch is cancelled.
 func (f *Fetcher) Start(now time.Duration, donor wire.Replica, subject wire.Subject, done func(now time.Duration, r Result)) {
 	f.serial++
-	subject.Limit = min(windowsPerBlob*f.window, BlobSize)
+	subject.Limit = min(windowsPerBlob*f.window, blobSize)
 	f.fetch = &fetch{donor: donor, subject: subject, done: done, size: wire.MaxBlob, heardAt: now}
 	f.ask(now)
 }

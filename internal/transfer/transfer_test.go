@@ -74,7 +74,7 @@ func (r *rig) finish(t *testing.T) Result {
 }
 
 func TestD7BlobSurvivesLossDoublingAndReordering(t *testing.T) {
-	for seed, size := range []int{1, wire.MaxChunk, wire.MaxChunk + 1, 4 * minWindow, 100_000, BlobSize} {
+	for seed, size := range []int{1, wire.MaxChunk, wire.MaxChunk + 1, 4 * minWindow, 100_000, blobSize} {
 		r := newRig(uint64(seed), size, 0, 0, 1, 1, 1, 1, 1, 1, 1, 2)
 		r.start()
 		if got := r.finish(t); !bytes.Equal(got.Blob, r.blob) || r.reads != 1 || r.fetcher.Busy() {

@@ -61,9 +61,9 @@ func connectOnLoopback(t *testing.T) (agent, gateway *Conn) {
 // converse sends messages of every notable size each way.
 func converse(t *testing.T, a, b *Conn) {
 	t.Helper()
-	data := make([]byte, MaxMessage)
+	data := make([]byte, maxMessage)
 	seeded(1)(data)
-	for _, size := range []int{0, 1, maxDatagram, window + 1, MaxMessage} {
+	for _, size := range []int{0, 1, maxDatagram, window + 1, maxMessage} {
 		for range 2 {
 			written := make(chan error, 1)
 			go func() { written <- a.WriteMessage(data[:size]) }()
@@ -94,7 +94,7 @@ func TestUnicast(t *testing.T) {
 func TestCloseUnblocksBothAndTellsThePeer(t *testing.T) {
 	agent, gateway := connectOnLoopback(t)
 	failures := make(chan error)
-	go func() { failures <- agent.WriteMessage(make([]byte, MaxMessage)) }()
+	go func() { failures <- agent.WriteMessage(make([]byte, maxMessage)) }()
 	go func() {
 		_, err := agent.ReadMessage()
 		failures <- err
@@ -115,10 +115,10 @@ func TestCloseUnblocksBothAndTellsThePeer(t *testing.T) {
 
 func TestMessagesOverTheLimit(t *testing.T) {
 	agent, gateway := connectOnLoopback(t)
-	if err := agent.WriteMessage(make([]byte, MaxMessage+1)); err == nil || !strings.Contains(err.Error(), "over the limit") {
+	if err := agent.WriteMessage(make([]byte, maxMessage+1)); err == nil || !strings.Contains(err.Error(), "over the limit") {
 		t.Errorf("writing: %v", err)
 	}
-	if _, err := gateway.Write(AppendLength(nil, MaxMessage+1)); err != nil {
+	if _, err := gateway.Write(AppendLength(nil, maxMessage+1)); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := agent.ReadMessage(); err == nil || !strings.Contains(err.Error(), "over the limit") {

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// MaxMessage is the most that ReadMessage and WriteMessage take. More is an error.
-	MaxMessage = frame.MaxFrame
+	// maxMessage is the most that ReadMessage and WriteMessage take. More is an error.
+	maxMessage = frame.MaxFrame
 
 	maxDatagram = transport.MaxDatagram // A longer one is dropped.
 	maxHoles    = wire.MaxSpans         // Further holes wait for a later report.

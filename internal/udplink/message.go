@@ -22,7 +22,7 @@ func ReadLength(r io.Reader) (int64, error) {
 
 // WriteMessage sends a message, and keeps no reference to it. It waits while the peer is behind.
 func (c *Conn) WriteMessage(message []byte) error {
-	if len(message) > MaxMessage {
+	if len(message) > maxMessage {
 		return tooLong(int64(len(message)))
 	}
 	var head [lengthSize]byte
@@ -37,7 +37,7 @@ func (c *Conn) ReadMessage() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if size > MaxMessage {
+	if size > maxMessage {
 		return nil, tooLong(size)
 	}
 	var message []byte
@@ -55,5 +55,5 @@ func (c *Conn) ReadMessage() ([]byte, error) {
 }
 
 func tooLong(size int64) error {
-	return fmt.Errorf("a message of %d bytes is over the limit of %d; split it", size, MaxMessage)
+	return fmt.Errorf("a message of %d bytes is over the limit of %d; split it", size, maxMessage)
 }

@@ -29,9 +29,9 @@ func TestALossCostsAboutOneResend(t *testing.T) {
 	for _, loss := range []float64{0, 0.05, 0.2} {
 		p := newPath(t, 1)
 		p.loss = [2]float64{loss, loss}
-		x := p.transfer(0, MaxMessage)
+		x := p.transfer(0, maxMessage)
 		const framing = 1.15 // headers, and a report for each datagram
-		if !p.run(20*time.Second, x.step) || float64(p.bytes) > 1.05*framing*MaxMessage/(1-loss) {
+		if !p.run(20*time.Second, x.step) || float64(p.bytes) > 1.05*framing*maxMessage/(1-loss) {
 			t.Errorf("at %v loss, %d bytes carried %d in %v", loss, p.bytes, x.read, p.now)
 		}
 		t.Log(loss, p.bytes, p.now)
