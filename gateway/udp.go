@@ -21,14 +21,15 @@ func (g *Gateway) UDPAddr() netip.AddrPort {
 
 func listenUDP(config Config) (*udplink.Listener, error) {
 	if sameAddress(config.ListenUDP, config.Group.Multicast) {
-		return nil, fmt.Errorf("--listen-udp %s is also --multicast, where the group's own traffic goes; give agents another port", config.ListenUDP)
+		return nil, fmt.Errorf("%s carries the group's own multicast; give agents another port (--listen-udp, Config.ListenUDP)", config.ListenUDP)
 	}
 	if config.JWKS != "" && config.Group.SecretFile == "" {
-		return nil, errors.New("--listen-udp with --jwks needs --secret-file, since agents send a token only to a gateway that proves the group's secret")
+		return nil, errors.New("hearing UDP agents with a JWKS needs --secret-file or Config.Group.SecretFile, " +
+			"since agents send a token only to a gateway that proves the group's secret")
 	}
 	listener, err := udplink.Listen(udplink.Config{Addr: config.ListenUDP, Interface: config.Interface})
 	if err != nil {
-		return nil, fmt.Errorf("--listen-udp: %w", err)
+		return nil, fmt.Errorf("cannot hear UDP agents (--listen-udp, Config.ListenUDP): %w", err)
 	}
 	return listener, nil
 }
