@@ -51,7 +51,8 @@ func (fs *findings) examineReadiness(ctx context.Context, config Config, e endpo
 		fs.add(Passed, checkGateway, "%s is ready", e)
 	} else if refusal := e.Refusal(response); errors.As(refusal, new(*endpoint.Refused)) && response.StatusCode == http.StatusServiceUnavailable {
 		fs.add(Failed, checkGateway, "%s is not ready: %v", e, refusal).
-			mend("Start a majority of the replicas, and check that gateway's --peers and --secret-file, and UDP from it to them.")
+			mend("If its own replica has yet to join, wait while that catches up; its log says what it waits for. " +
+				"Otherwise start a majority of the replicas, and check that gateway's --peers and --secret-file, and UDP from it to them.")
 	} else {
 		fs.add(Failed, checkGateway, "%v", refusal).mend(remedy)
 		return false
