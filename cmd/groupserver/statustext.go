@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/groupserver/groupserver/internal/admin"
 )
@@ -38,10 +39,10 @@ func printStatus(out io.Writer, status admin.Status) error {
 		wrap("View:       ", describeView(status.View)),
 		wrap("Transport:  ", cmp.Or(status.Transport, "-")),
 		describeGateways(status),
-		"\nREPLICA\tADDRESS\tSTATE\tDATA\tBAD DATAGRAMS\n")
+		"\nREPLICA\tADDRESS\tSTATE\tLAG\tDATA\tBAD DATAGRAMS\n")
 	notes := ""
 	for _, r := range status.Replicas {
-		row(table, r.Name, orDash(r.Addr), r.State, describeData(r), r.Dropped)
+		row(table, r.Name, orDash(r.Addr), r.State, time.Duration(r.LagMillis)*time.Millisecond, describeData(r), r.Dropped)
 		if d := r.Diagnosis; d != nil {
 			notes += wrap("", fmt.Sprintf("The last diagnosis of %s, of %d in all, was at position %d (%s).", r.Name, d.Count, d.Pos, explain(d.Reason)))
 		}
