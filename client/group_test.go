@@ -14,7 +14,7 @@ import (
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/server"
 )
 
@@ -25,7 +25,7 @@ func RunGroup() (ws, udp string, stop func()) { return runGroup(gateway.Config{}
 
 func runGroup(config gateway.Config) (ws, udp string, stop func()) {
 	dir := orPanic(os.MkdirTemp("", "groupserver-client-"))
-	peers := []grep.Peer{{Name: "a", Addr: orPanic(dev.FreeAddr("127.0.0.1"))}}
+	peers := []grep.Peer{{Name: "a", Addr: orPanic(freeport.Addr("127.0.0.1"))}}
 	replica := orPanic(server.Start(server.Config{Name: "a", Peers: peers, Dir: dir, SecretFile: config.Group.SecretFile}))
 	config.Group.Peers, config.ListenUDP = peers, "127.0.0.1:0"
 	g := orPanic(gateway.New(config))

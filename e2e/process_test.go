@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/settings"
 )
 
@@ -39,7 +39,7 @@ var localhost = loopback("127.0.0.1")
 func (h *host) freeAddr(t *testing.T) (addr string) {
 	t.Helper()
 	var err error
-	h.within(func() { addr, err = dev.FreeAddr(h.ip) })
+	h.within(func() { addr, err = freeport.Addr(h.ip) })
 	must(t, err)
 	return addr
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/server"
 )
 
@@ -23,7 +23,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func freeAddr() string { return must(dev.FreeAddr("127.0.0.1")) }
+func freeAddr() string { return must(freeport.Addr("127.0.0.1")) }
 
 // A replica and its gateway in one program, and a publish over HTTP.
 func Example() {

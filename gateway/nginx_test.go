@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/testenv"
 )
 
@@ -41,7 +41,7 @@ func startNginx(t *testing.T, upstream string) string {
 			testenv.Missing(t, "nginx is not installed")
 		}
 	}
-	addr, err := dev.FreeAddr("127.0.0.1")
+	addr, err := freeport.Addr("127.0.0.1")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 )
 
 // patience only ends a test that hangs.
@@ -41,7 +41,7 @@ func wantError(t *testing.T, err error, targets ...error) {
 
 func loopbackPeers(names ...string) (peers []grep.Peer) {
 	for _, name := range names {
-		peers = append(peers, grep.Peer{Name: name, Addr: must(dev.FreeAddr("127.0.0.1"))})
+		peers = append(peers, grep.Peer{Name: name, Addr: must(freeport.Addr("127.0.0.1"))})
 	}
 	return peers
 }

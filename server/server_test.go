@@ -9,9 +9,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/driver"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/hubwire"
 	"github.com/groupserver/groupserver/server"
 )
@@ -26,7 +26,7 @@ func check(t *testing.T, err error) {
 }
 
 func alone(t *testing.T, dir string) server.Config {
-	addr, err := dev.FreeAddr("127.0.0.1")
+	addr, err := freeport.Addr("127.0.0.1")
 	check(t, err)
 	return server.Config{Name: "a", Peers: []grep.Peer{{Name: "a", Addr: addr}}, Dir: dir}
 }

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 )
 
 // shell runs commands in this process, against a group of one that also runs in it.
@@ -21,7 +21,7 @@ type shell struct {
 }
 
 func freeAddr(t *testing.T) string {
-	addr, err := dev.FreeAddr("127.0.0.1")
+	addr, err := freeport.Addr("127.0.0.1")
 	if err != nil {
 		t.Fatal(err)
 	}

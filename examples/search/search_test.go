@@ -13,7 +13,7 @@ import (
 
 	"github.com/groupserver/groupserver/gateway"
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/server"
 )
 
@@ -36,7 +36,7 @@ func must(t *testing.T, err error) {
 }
 
 func startGroup(t *testing.T) (url string) {
-	addr, err := dev.FreeAddr("127.0.0.1")
+	addr, err := freeport.Addr("127.0.0.1")
 	must(t, err)
 	peers := []grep.Peer{{Name: "a", Addr: addr}}
 	replica, err := server.Start(server.Config{Name: "a", Peers: peers, Dir: t.TempDir()})

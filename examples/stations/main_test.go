@@ -9,7 +9,7 @@ import (
 
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/grep/greptest"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 )
 
 func TestRegistryIsDeterministic(t *testing.T) {
@@ -34,7 +34,7 @@ func TestRegistryIsDeterministic(t *testing.T) {
 func TestNamesOutliveAReplica(t *testing.T) {
 	var peers []grep.Peer
 	for _, name := range []string{"a", "b", "c"} {
-		addr, err := dev.FreeAddr("127.0.0.1")
+		addr, err := freeport.Addr("127.0.0.1")
 		if err != nil {
 			t.Fatal(err)
 		}

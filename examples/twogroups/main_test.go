@@ -7,7 +7,7 @@ import (
 
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/grep/greptest"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 )
 
 func TestEachOrderIsChargedOnce(t *testing.T) {
@@ -15,7 +15,7 @@ func TestEachOrderIsChargedOnce(t *testing.T) {
 	for group := range services {
 		var peers []grep.Peer
 		for _, name := range []string{"a", "b", "c"} {
-			addr, err := dev.FreeAddr("127.0.0.1")
+			addr, err := freeport.Addr("127.0.0.1")
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/groupserver/groupserver/grep"
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 )
 
 // flushPatience outlasts a request that hangs, and ends the wait for a service that cannot be restored.
@@ -79,7 +79,7 @@ func run(t *testing.T, services map[string]func() grep.Service, script func(map[
 func freePeers(t *testing.T) (peers []grep.Peer) {
 	t.Helper()
 	for _, name := range []string{"a", "b", "c"} {
-		addr, err := dev.FreeAddr("127.0.0.1")
+		addr, err := freeport.Addr("127.0.0.1")
 		check(t, err)
 		peers = append(peers, grep.Peer{Name: name, Addr: addr})
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/groupserver/groupserver/internal/admin"
 	"github.com/groupserver/groupserver/internal/disk"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
@@ -71,7 +72,7 @@ func (g *Group) prepare() (err error) {
 	}
 	for i := range size {
 		r := Replica{Name: replicaName(i), Dir: filepath.Join(g.config.Dir, replicaName(i))}
-		if r.Addr, err = FreeAddr("127.0.0.1"); err != nil {
+		if r.Addr, err = freeport.Addr("127.0.0.1"); err != nil {
 			return err
 		}
 		g.replicas = append(g.replicas, r)
@@ -199,3 +200,6 @@ func awaitOrphaned(ctx context.Context) {
 		}
 	}
 }
+
+// FreeAddr is [freeport.Addr].
+func FreeAddr(host string) (string, error) { return freeport.Addr(host) }

@@ -20,11 +20,4 @@ const (
 	stragglerGrace = 10 * time.Second
 
 	maxLogLine = 64 << 10 // A longer line of a replica's log is broken there.
-
-	// Ports lie below the ephemeral ranges, so that no outgoing connection takes
-	// one while its replica is down. FreeAddr gives up after portAttempts.
-	firstPort     = 10000
-	portBlocks    = 800
-	portsPerBlock = 25
-	portAttempts  = 200
 )

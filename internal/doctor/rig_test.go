@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/groupserver/groupserver/internal/dev"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/secret"
 )
 
@@ -33,7 +33,7 @@ func together(t *testing.T, tests map[string]func(*testing.T)) {
 
 func freePeers(t *testing.T, names ...string) (peers []Peer) {
 	for _, name := range names {
-		addr, err := dev.FreeAddr("127.0.0.1")
+		addr, err := freeport.Addr("127.0.0.1")
 		must(t, err)
 		peers = append(peers, Peer{name, addr})
 	}

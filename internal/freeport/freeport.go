@@ -1,4 +1,5 @@
-package dev
+// Package freeport finds ports for the replicas of a group that runs on one machine.
+package freeport
 
 import (
 	"fmt"
@@ -12,6 +13,15 @@ import (
 	"syscall"
 )
 
+// Ports lie below the ephemeral ranges, so that no outgoing connection takes
+// one while its replica is down. Addr gives up after portAttempts.
+const (
+	firstPort     = 10000
+	portBlocks    = 800
+	portsPerBlock = 25
+	portAttempts  = 200
+)
+
 var ports portBlock
 
 // portBlock is a run of ports that belongs to this process, which holds the first of them for
@@ -23,9 +33,9 @@ type portBlock struct {
 	claims    []io.Closer
 }
 
-// FreeAddr returns an address on host whose port is free for both TCP and UDP.
+// Addr returns an address on host whose port is free for both TCP and UDP.
 // It gives no port twice, nor one that it has given to another running process.
-func FreeAddr(host string) (string, error) { return ports.freeAddr(host) }
+func Addr(host string) (string, error) { return ports.freeAddr(host) }
 
 func (b *portBlock) freeAddr(host string) (addr string, err error) {
 	b.mu.Lock()

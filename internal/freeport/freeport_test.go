@@ -1,4 +1,4 @@
-package dev
+package freeport
 
 import (
 	"net"
