@@ -24,6 +24,8 @@ const (
 
 // ChannelSettings are fixed when a channel is made.
 type ChannelSettings struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	// Kind is Persistent if empty.
 	Kind Kind
 	// Zero means no limit. A channel with none at all gets a default MaxBytes.

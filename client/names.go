@@ -27,6 +27,8 @@ func (a bindingAnswer) public() Binding {
 
 // BindOptions are for [Client.Bind].
 type BindOptions struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	// IfVersion, if set, must be the name's version, or the error is [ErrConflict]. 0 stands for an unbound name.
 	IfVersion *uint64
 	// Ephemeral ends the binding with the session, unless a later one has replaced it.
@@ -35,6 +37,8 @@ type BindOptions struct {
 
 // UnbindOptions are for [Client.Unbind].
 type UnbindOptions struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	// IfVersion, if set, must be the name's version, or the error is [ErrConflict].
 	IfVersion *uint64
 }

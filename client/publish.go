@@ -7,6 +7,8 @@ import (
 
 // Message is an event to publish.
 type Message struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	// Channel is made, as a persistent one, if it does not exist.
 	Channel string
 	// Data is sent as [Data] describes.

@@ -10,6 +10,8 @@ import (
 
 // Selection says which events a subscription delivers.
 type Selection struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	// Channel is a channel's name, or a pattern in which * stands for one part and > for the rest.
 	Channel string
 	// After is the offset to start behind, or for a pattern the pos; 0 gives all that is kept.

@@ -18,6 +18,8 @@ const (
 
 // TaskSettings say when a task ends.
 type TaskSettings struct {
+	_ [0]func() // Comparability would be a promise, and bar some fields.
+
 	Until Until
 	// Deadline counts from the task's creation. Zero means none.
 	Deadline time.Duration
