@@ -65,7 +65,7 @@ func (h *guideHost) paste(block string) (wait func()) {
 
 func TestReleaseGuideWordForWord(t *testing.T) {
 	needRelease(t)
-	for tool, debianPackage := range map[string]string{"nginx": "nginx", "openssl": "openssl", "systemd-analyze": "systemd"} {
+	for tool, debianPackage := range map[string]string{"curl": "curl", "nginx": "nginx", "openssl": "openssl", "systemd-analyze": "systemd"} {
 		needTool(t, tool, debianPackage)
 	}
 	if os.Geteuid() != 0 {
@@ -107,7 +107,7 @@ func TestReleaseGuideWordForWord(t *testing.T) {
 			wait()
 		}
 	}
-	for _, said := range []string{"b is reached both ways", " 0 failed", "yes, with 3 of 3 replicas active", `"data":"hello"`} {
+	for _, said := range []string{"b is reached both ways", " 0 failed", "yes, with 3 of 3 replicas active", `"data":"hello"`, `groupserver_build_info{version="v` + releaseVersion + `"} 1`} {
 		hosts[0].awaitLog(said)
 	}
 	hosts[1].paste(`systemd-analyze verify --man=no /usr/lib/systemd/system/groupserver.service 2>&1 | { ! grep groupserver; }

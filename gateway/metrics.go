@@ -10,9 +10,10 @@ import (
 
 	"github.com/groupserver/groupserver/internal/edge"
 	"github.com/groupserver/groupserver/internal/frame"
+	"github.com/groupserver/groupserver/internal/version"
 )
 
-// No label has text from a client: each is a replica's name, or one of a fixed set. docs/monitoring.md lists them.
+// No label has text from a client: each is a replica's name, the version, or one of a fixed set. docs/monitoring.md lists them.
 
 const metricPrefix = "groupserver_"
 
@@ -39,6 +40,7 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out := samples(metrics)
+	out.gauge("build_info", "The version of groupserver that this gateway runs.", 1, "version", version.String())
 	out.counter("registrations_total", "Identities that this gateway has had in the group. Each starts its other counters anew.", c.identities.Load())
 	var s status
 	var own edge.Status

@@ -29,7 +29,7 @@ mkdir "$out"
 
 # compile OS ARCH FILE
 compile() {
-	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 go build -trimpath -ldflags "-s -X main.release=v$version" -o "$3" ./cmd/groupserver
+	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 go build -trimpath -ldflags "-s -X github.com/groupserver/groupserver/internal/version.release=v$version" -o "$3" ./cmd/groupserver
 }
 
 # put MODE FILE copies standard input into the package.

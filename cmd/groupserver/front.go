@@ -15,6 +15,7 @@ import (
 	"github.com/groupserver/groupserver/grep"
 	"github.com/groupserver/groupserver/internal/listener"
 	"github.com/groupserver/groupserver/internal/secret"
+	"github.com/groupserver/groupserver/internal/version"
 )
 
 // front is what a server has opened before it starts: its secret, and its clients' port.
@@ -29,6 +30,7 @@ type front struct {
 // open comes first in every server, so that a bad file or a port in use changes nothing on disk.
 func (f *gatewayFlags) open(cmd *cobra.Command) (_ *front, err error) {
 	opened := &front{flags: f, logger: f.log.logger(cmd.ErrOrStderr())}
+	opened.logger.Info("starting", "version", version.String())
 	if opened.keys, err = secret.Watch(f.secretFile, opened.logger); err != nil {
 		return nil, err
 	}

@@ -2,7 +2,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -10,7 +9,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -21,6 +19,7 @@ import (
 	"github.com/groupserver/groupserver/internal/endpoint"
 	"github.com/groupserver/groupserver/internal/settings"
 	"github.com/groupserver/groupserver/internal/thrift"
+	"github.com/groupserver/groupserver/internal/version"
 )
 
 const (
@@ -57,7 +56,7 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 		Example: `  groupserver dev
   groupserver sub news
   groupserver pub news '{"text":"hello"}'`,
-		Version:       version(),
+		Version:       fmt.Sprintf("%s %s %s/%s", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
@@ -123,15 +122,4 @@ func work(do func(cmd *cobra.Command, args []string) error) func(*cobra.Command,
 		}
 		return nil
 	}
-}
-
-// release is set by packaging/build.sh.
-var release string
-
-func version() string {
-	module := "(unknown)"
-	if info, ok := debug.ReadBuildInfo(); ok {
-		module = info.Main.Version
-	}
-	return fmt.Sprintf("%s %s %s/%s", cmp.Or(release, module), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
