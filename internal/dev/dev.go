@@ -200,6 +200,3 @@ func awaitOrphaned(ctx context.Context) {
 		}
 	}
 }
-
-// FreeAddr is [freeport.Addr].
-func FreeAddr(host string) (string, error) { return freeport.Addr(host) }

@@ -14,9 +14,9 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/groupserver/groupserver/internal/dev"
 	"github.com/groupserver/groupserver/internal/disk"
 	"github.com/groupserver/groupserver/internal/driver"
+	"github.com/groupserver/groupserver/internal/freeport"
 	"github.com/groupserver/groupserver/internal/service"
 	"github.com/groupserver/groupserver/internal/wire"
 )
@@ -46,7 +46,7 @@ func check(t *testing.T, err error) {
 func startEcho(t *testing.T, names ...string) *driver.Stream {
 	var peers []driver.Peer
 	for _, name := range names {
-		addr, err := dev.FreeAddr("127.0.0.1")
+		addr, err := freeport.Addr("127.0.0.1")
 		check(t, err)
 		peers = append(peers, driver.Peer{Name: name, Addr: addr})
 	}

@@ -69,8 +69,8 @@ func (c Config) resolve() (endpoints, error) {
 
 // CheckBuffer refuses a Config.Buffer that is out of range.
 func CheckBuffer(bytes int) error {
-	if bytes != 0 && (bytes < LeastBuffer || bytes > MostBuffer) {
-		return fmt.Errorf("a socket buffer of %d bytes is out of range; give %d to %d, or 0 for %d", bytes, LeastBuffer, MostBuffer, wantedBuffer)
+	if bytes != 0 && (bytes < LeastBuffer || bytes > mostBuffer) {
+		return fmt.Errorf("a socket buffer of %d bytes is out of range; give %d to %d, or 0 for %d", bytes, LeastBuffer, mostBuffer, wantedBuffer)
 	}
 	return nil
 }

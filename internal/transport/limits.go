@@ -6,10 +6,10 @@ import "time"
 // smallest packet that IPv6 allows a link to have, so it is never fragmented.
 const MaxDatagram = 1200
 
-// LeastBuffer and MostBuffer bound Config.Buffer.
+// LeastBuffer and mostBuffer bound Config.Buffer.
 const (
 	LeastBuffer = 64 << 10
-	MostBuffer  = 1 << 30
+	mostBuffer  = 1 << 30
 )
 
 const (

@@ -135,7 +135,7 @@ func decodeFrame(b []byte, index uint64) (entry []byte, ok bool) {
 		return nil, false
 	}
 	size := int64(binary.LittleEndian.Uint32(b[crc32.Size:]))
-	if size < frameOverhead || size > int64(min(len(b), frameOverhead+MaxEntrySize)) {
+	if size < frameOverhead || size > int64(min(len(b), frameOverhead+maxEntrySize)) {
 		return nil, false
 	}
 	sum := crc32.Update(uint32(index), castagnoli, b[crc32.Size:size])

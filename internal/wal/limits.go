@@ -1,7 +1,7 @@
 package wal
 
-// MaxEntrySize bounds an entry. Append panics on a larger one.
-const MaxEntrySize = 512 << 10
+// maxEntrySize bounds an entry. Append panics on a larger one.
+const maxEntrySize = 512 << 10
 
 const (
 	// defaultSegmentSize trades three extra syncs per segment against how finely

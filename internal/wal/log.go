@@ -68,8 +68,8 @@ func (l *Log) segmentOf(index uint64) int {
 
 // Append buffers a copy of entry as number Last+1. The caller bounds the buffer by calling Sync.
 func (l *Log) Append(entry []byte) {
-	if len(entry) > MaxEntrySize {
-		panic(fmt.Sprintf("wal: an entry of %d bytes is over the limit of %d", len(entry), MaxEntrySize))
+	if len(entry) > maxEntrySize {
+		panic(fmt.Sprintf("wal: an entry of %d bytes is over the limit of %d", len(entry), maxEntrySize))
 	}
 	if l.err != nil {
 		return // Sync reports it.

@@ -90,7 +90,7 @@ func TestBounds(t *testing.T) {
 	d := memdisk.New()
 	l := newLog(t, d, Options{})
 	check(t, l.Reset(10))
-	largest := bytes.Repeat([]byte{7}, MaxEntrySize)
+	largest := bytes.Repeat([]byte{7}, maxEntrySize)
 	l.Append(largest)
 	if l.TruncateAfter(8) == nil {
 		t.Error("truncated before the start")

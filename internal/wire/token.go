@@ -9,7 +9,7 @@ import (
 // The shares of a token, which together fit one datagram at any load.
 const (
 	RecordShare = 440             // bytes of R
-	MaxBallots  = 2 * MaxReplicas // entries of W
+	maxBallots  = 2 * MaxReplicas // entries of W
 	MaxUnacked  = 4               // entries of A
 )
 
@@ -136,7 +136,7 @@ func (t *Token) readFrom(r *Reader) {
 	r.Require(len(t.Seats) > 0)
 	t.Verdict = readVerdict(r)
 	var cast [128]bool // One ballot for each seat and topic.
-	t.Ballots = ReadList(r, MaxBallots, func(r *Reader) Ballot {
+	t.Ballots = ReadList(r, maxBallots, func(r *Reader) Ballot {
 		packed := uint8(r.UpTo(127))
 		v := Ballot{packed >> 4, Topic(packed & 15), readVerdict(r)}
 		r.Require(int(v.Seat) < len(t.Seats) && v.Topic <= TopicState && !cast[packed])
