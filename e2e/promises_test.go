@@ -3,124 +3,142 @@
 package e2e
 
 import (
-	"encoding/json"
 	"flag"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
-	"time"
+
+	"github.com/groupserver/groupserver/internal/admin"
 )
 
 // Each directory testdata/vN holds what one format version promises for good.
 var recordAs = flag.String("record", "", "write the answers and the archive of this directory under testdata, which no release may have used")
 
-const askedMark, answeredMark = "→ ", "← "
+const storedReplicas = 3
 
-// varying are the fields of which a conversation promises only the type.
-var varying = []string{"pos", "time", "session", "incarnation", "member", "message"}
-
-// keeps reports whether a frame has all that a recorded one had. It may have more.
-func keeps(got, recorded any) bool {
-	switch recorded := recorded.(type) {
-	case map[string]any:
-		got, _ := got.(map[string]any)
-		for field, want := range recorded {
-			have, found := got[field]
-			if !found || !keeps(have, want) && (!slices.Contains(varying, field) || reflect.TypeOf(have) != reflect.TypeOf(want)) {
-				return false
-			}
-		}
-		return got != nil
-	case []any:
-		got, isList := got.([]any)
-		return isList && slices.EqualFunc(got, recorded, keeps)
-	}
-	return got == recorded
-}
-
-func TestARecordedFrameMayOnlyGrow(t *testing.T) {
-	parse := func(text string) (value any) { must(t, json.Unmarshal([]byte(text), &value)); return value }
-	for got, want := range map[string]bool{
-		`{"pos":2,"a":[{"b":1,"c":1}],"d":1}`: true, `{"pos":"1","a":[{"b":1}]}`: false, `{"a":[{"b":1}]}`: false,
-		`{"pos":1,"a":[{"b":2}]}`: false, `{"pos":1,"a":[]}`: false,
-	} {
-		if keeps(parse(got), parse(`{"pos":1,"a":[{"b":1}]}`)) != want {
-			t.Errorf("%s should give %v", got, want)
-		}
-	}
-}
-
-func replay(t *testing.T, n *node, path string) {
-	s := openBare(t, n)
-	for i, line := range strings.Split(string(readFile(t, path)), "\n") {
-		if request, ok := strings.CutPrefix(line, askedMark); ok {
-			s.send(request)
-		} else if want, ok := strings.CutPrefix(line, answeredMark); ok {
-			var got, recorded any
-			frame := s.nextFrame()
-			must(t, json.Unmarshal(frame, &got))
-			must(t, json.Unmarshal([]byte(want), &recorded))
-			if !keeps(got, recorded) {
-				t.Fatalf("%s:%d: got %s\nwant %s", path, i+1, frame, want)
-			}
-		}
-	}
-}
-
-func recordAnswers(t *testing.T, n *node, path string) {
-	s, frames := openBare(t, n), make(chan []byte, 100)
-	go func() {
-		for _, frame, err := s.conn.ReadMessage(); err == nil; _, frame, err = s.conn.ReadMessage() {
-			frames <- frame
-		}
-	}()
-	var lines strings.Builder
-	for line := range strings.Lines(string(readFile(t, path))) {
-		if !strings.HasPrefix(line, answeredMark) {
-			lines.WriteString(line)
-		}
-		if request, ok := strings.CutPrefix(line, askedMark); ok {
-			s.send(request)
-			fmt.Fprintf(&lines, "%s%s\n", answeredMark, <-frames)
-			for time.Sleep(200 * time.Millisecond); len(frames) > 0; {
-				fmt.Fprintf(&lines, "%s%s\n", answeredMark, <-frames)
-			}
-		}
-	}
-	must(t, os.WriteFile(path, []byte(lines.String()), 0o600))
-}
-
-// startCounting starts one replica with the counter example, on a directory that may hold a group.
-func startCounting(t *testing.T, dir string) *group {
+// startCounting starts replicas with the counter example. Their directories are under dir, and may hold a group.
+func startCounting(t *testing.T, size int, dir string) *group {
 	counter, err := buildCounter()
 	must(t, err)
+	g := newGroup(t, size, onLoopback(localhost))
+	for _, r := range g.replicas {
+		r.dir, r.flags = filepath.Join(dir, r.name), []string{"--service", `counter="` + counter + `"`}
+	}
+	g.start()
+	return g
+}
+
+// startSecured starts a replica with the secret that signed a version's tokens.
+func startSecured(t *testing.T, version string) *group {
 	g := newGroup(t, 1, onLoopback(localhost))
-	g.replicas[0].dir, g.replicas[0].flags = dir, []string{"--service", `counter="` + counter + `"`}
+	g.secure()
+	g.saveSecrets(string(readFile(t, version, "secret.txt")))
 	g.start()
 	g.awaitWhole()
 	return g
 }
 
-func tar(t *testing.T, args ...string) {
-	if output, err := exec.Command("tar", args...).CombinedOutput(); err != nil {
-		t.Fatalf("tar: %v\n%s", err, output)
+// awaitVerified waits until every replica has the last voted state. It reads their logs
+// too, since a group whose replicas all miss a digest never serves, and so records no diagnosis.
+func (g *group) awaitVerified() {
+	g.t.Helper()
+	g.awaitStatus(&g.front, "all replicas verified", func(s admin.Status) bool {
+		for _, r := range g.replicas {
+			if strings.Contains(r.log(), "was outvoted") {
+				g.t.Fatalf("%s computes other output or state from the log than was voted", r.name)
+			}
+		}
+		return s.Whole() && !slices.ContainsFunc(s.Replicas, func(r admin.Replica) bool { return !r.Verified })
+	})
+	g.awaitWhole()
+}
+
+func runTool(t *testing.T, name string, args ...string) {
+	if output, err := exec.Command(name, args...).CombinedOutput(); err != nil {
+		t.Fatalf("%s: %v\n%s", name, err, output)
 	}
+}
+
+// unpack returns a fresh copy of one directory in a version's archive.
+func unpack(t *testing.T, version, name string) string {
+	work := t.TempDir()
+	readFile(t, version, "stored.tar.gz") // So that go test's cache depends on it.
+	runTool(t, "tar", "-xzf", filepath.Join(version, "stored.tar.gz"), "-C", work, name)
+	return filepath.Join(work, name)
 }
 
 func recordVersion(t *testing.T, version string) {
 	work := t.TempDir()
-	g := startCounting(t, filepath.Join(work, "data"))
-	recordAnswers(t, &g.front, filepath.Join(version, "talk.txt"))
+	data, talk := filepath.Join(work, "data"), filepath.Join(version, "talk.txt")
+	g := startCounting(t, storedReplicas, data)
+	g.awaitVerified() // The next snapshot is now a minute away.
+	before := readFile(t, data, "a", "state", "snapshot")
+	converse(t, &g.front).record(talk)
+	g.kill(g.replicas...)
+	must(t, unless(slices.Equal(before, readFile(t, data, "a", "state", "snapshot")), "a snapshot was taken during the conversation"))
+	runTool(t, "cp", "-Rp", data, filepath.Join(work, "killed"))
+
+	g.serve(g.replicas...)
+	g.awaitVerified()
 	cli(t, "", "backup", filepath.Join(work, "backup"), "--peers", g.peers())
 	cli(t, "", "pub", "tail", "behind the snapshot", "--url", g.front.url())
 	g.kill(g.replicas...)
-	tar(t, "-czf", filepath.Join(version, "stored.tar.gz"), "--owner=0", "--group=0", "-C", work, "data", "backup")
-	recordAnswers(t, &startCounting(t, filepath.Join(work, "data")).front, filepath.Join(version, "stored.txt"))
+	g.front.terminate()
+	runTool(t, "tar", "-czf", filepath.Join(version, "stored.tar.gz"), "--owner=0", "--group=0", "-C", work, "killed", "data", "backup")
+
+	g = startCounting(t, storedReplicas, data)
+	g.awaitVerified()
+	converse(t, &g.front).record(filepath.Join(version, "stored.txt"))
+	converse(t, &g.front).after(talk).record(filepath.Join(version, "resumed.txt"))
+	converse(t, &startSecured(t, version).front).record(filepath.Join(version, "tokens.txt"))
+}
+
+// expectStored opens a stored group on fresh addresses, and finds all that its conversation left.
+func expectStored(t *testing.T, version, dir string) *group {
+	skipUnderRace(t)
+	g := startCounting(t, storedReplicas, dir)
+	g.awaitVerified()
+	converse(t, &g.front).replay(filepath.Join(version, "stored.txt"))
+	converse(t, &g.front).after(filepath.Join(version, "talk.txt")).replay(filepath.Join(version, "resumed.txt"))
+	g.expectUnaccused(g.replicas...)
+	return g
+}
+
+var promises = map[string]func(t *testing.T, version string){
+	"conversation": func(t *testing.T, version string) {
+		g := startCounting(t, 1, t.TempDir())
+		g.awaitWhole()
+		converse(t, &g.front).replay(filepath.Join(version, "talk.txt"))
+	},
+	"tokens": func(t *testing.T, version string) {
+		converse(t, &startSecured(t, version).front).replay(filepath.Join(version, "tokens.txt"))
+	},
+	"killed before a snapshot": func(t *testing.T, version string) {
+		expectStored(t, version, unpack(t, version, "killed"))
+	},
+	"killed after a snapshot": func(t *testing.T, version string) {
+		g := expectStored(t, version, unpack(t, version, "data"))
+		expectData(t, g.front.url(), "tail", `"behind the snapshot"`)
+	},
+	// With no snapshot a replica replays its whole log, and must match each digest that was voted in it.
+	// Replicas of two releases could not share a ring otherwise.
+	"voted digests": func(t *testing.T, version string) {
+		dir := unpack(t, version, "data")
+		for _, replica := range glob(t, dir, "*") {
+			must(t, os.Remove(filepath.Join(replica, "state", "snapshot")))
+		}
+		expectStored(t, version, dir)
+	},
+	"backup": func(t *testing.T, version string) {
+		dir := t.TempDir()
+		cli(t, "", "restore", unpack(t, version, "backup"), "--name", "a", "--data", filepath.Join(dir, "a"))
+		g := startCounting(t, 1, dir)
+		g.awaitWhole()
+		converse(t, &g.front).replay(filepath.Join(version, "stored.txt"))
+	},
 }
 
 func TestEveryVersionsConversationsAndDataStillWork(t *testing.T) {
@@ -128,20 +146,14 @@ func TestEveryVersionsConversationsAndDataStillWork(t *testing.T) {
 	if *recordAs != "" {
 		recordVersion(t, filepath.Join("testdata", *recordAs))
 	}
-	versions, _ := filepath.Glob("testdata/v[0-9]*")
+	versions := glob(t, "testdata", "v[0-9]*")
 	must(t, unless(len(versions) > 0, "no version is recorded"))
 	for _, version := range versions {
-		replay(t, &startCounting(t, t.TempDir()).front, filepath.Join(version, "talk.txt"))
-
-		work, restored := t.TempDir(), t.TempDir()
-		readFile(t, version, "stored.tar.gz") // So that go test's cache depends on it.
-		tar(t, "-xzf", filepath.Join(version, "stored.tar.gz"), "-C", work)
-		g := startCounting(t, filepath.Join(work, "data"))
-		replay(t, &g.front, filepath.Join(version, "stored.txt"))
-		expectData(t, g.front.url(), "tail", `"behind the snapshot"`)
-		g.expectUnaccused(g.replicas...)
-
-		cli(t, "", "restore", filepath.Join(work, "backup"), "--name", "a", "--data", restored)
-		replay(t, &startCounting(t, restored).front, filepath.Join(version, "stored.txt"))
+		for name, check := range promises {
+			t.Run(filepath.Base(version)+" "+name, func(t *testing.T) {
+				t.Parallel()
+				check(t, version)
+			})
+		}
 	}
 }
