@@ -118,19 +118,22 @@ func decodeHead(b []byte) (h header, noted uint64, err error) {
 	return h, noted, nil
 }
 
-// appendFrame appends an entry as it is stored. The size counts the whole frame, so
-// zeros are never a frame. The index seeds the checksum, so a misplaced frame fails it.
-func appendFrame(b []byte, index uint64, entry []byte) []byte {
+// seed starts an entry's checksum. With the index in it, a misplaced frame fails. With the owner, which
+// no client knows, so does one that a client's data has left in a spare.
+func (h header) seed(index uint64) uint32 { return uint32(index ^ h.owner) }
+
+// appendFrame appends an entry as it is stored. The size counts the whole frame, so zeros are never a frame.
+func appendFrame(b []byte, seed uint32, entry []byte) []byte {
 	start := len(b)
 	b = append(b, 0, 0, 0, 0)
 	b = binary.LittleEndian.AppendUint32(b, uint32(frameOverhead+len(entry)))
 	b = append(b, entry...)
-	binary.LittleEndian.PutUint32(b[start:], crc32.Update(uint32(index), castagnoli, b[start+crc32.Size:]))
+	binary.LittleEndian.PutUint32(b[start:], crc32.Update(seed, castagnoli, b[start+crc32.Size:]))
 	return b
 }
 
-// decodeFrame returns the entry at the start of b, if it is intact and has that index.
-func decodeFrame(b []byte, index uint64) (entry []byte, ok bool) {
+// decodeFrame returns the entry at the start of b, if it is intact and has that seed.
+func decodeFrame(b []byte, seed uint32) (entry []byte, ok bool) {
 	if len(b) < frameOverhead {
 		return nil, false
 	}
@@ -138,6 +141,6 @@ func decodeFrame(b []byte, index uint64) (entry []byte, ok bool) {
 	if size < frameOverhead || size > int64(min(len(b), frameOverhead+maxEntrySize)) {
 		return nil, false
 	}
-	sum := crc32.Update(uint32(index), castagnoli, b[crc32.Size:size])
+	sum := crc32.Update(seed, castagnoli, b[crc32.Size:size])
 	return b[frameOverhead:size:size], sum == binary.LittleEndian.Uint32(b)
 }

@@ -42,7 +42,8 @@ func FuzzManifest(f *testing.F) {
 }
 
 func FuzzSegment(f *testing.F) {
-	valid := appendFrame(encodeHead(header{testOwner, 1, 7}), 7, []byte("entry"))
+	h := header{testOwner, 1, 7}
+	valid := appendFrame(encodeHead(h), h.seed(7), []byte("entry"))
 	f.Add(valid)
 	f.Add(valid[:len(valid)-1])
 	f.Add(valid[:noteOffset])
@@ -58,7 +59,7 @@ func FuzzSegment(f *testing.F) {
 			entries, err := s.readBlock(d, block)
 			check(t, err)
 			for i, entry := range entries {
-				frames = appendFrame(frames, start.index+uint64(i), entry)
+				frames = appendFrame(frames, s.seed(start.index+uint64(i)), entry)
 			}
 		}
 		if !bytes.Equal(frames, b[headSize:s.end.offset]) {

@@ -76,7 +76,7 @@ func (l *Log) Append(entry []byte) {
 	}
 	index := l.Last() + 1
 	l.batch.starts = append(l.batch.starts, len(l.batch.frames))
-	l.batch.frames = appendFrame(l.batch.frames, index, entry)
+	l.batch.frames = appendFrame(l.batch.frames, l.tail().seed(index), entry)
 }
 
 // Sync makes all appended entries durable.
@@ -123,7 +123,7 @@ func (l *Log) writeBatch() error {
 	data = append(data, make([]byte, l.zerosAfter(offset+int64(len(data))))...)
 	l.batch.frames = data[:len(l.batch.frames)] // Keeps the grown buffer.
 	n, err := l.file.WriteAt(data, offset)
-	if errors.Is(err, disk.ErrFull) && len(data) > len(l.batch.frames) {
+	if errors.Is(err, disk.ErrFull) && len(data) > len(l.batch.frames) && offset+int64(len(data)) > l.staleEnd {
 		// The frames may fit without the zeros, and a failed write's count is not to be trusted.
 		n, err = l.file.WriteAt(l.batch.frames, offset)
 	}

@@ -40,7 +40,7 @@ func (s *segment) extend(frameSize int) {
 // extendOver accounts for the intact entries that follow in the file's content, up to index stop.
 func (s *segment) extendOver(content []byte, stop uint64) {
 	for s.end.index < stop {
-		entry, ok := decodeFrame(content[s.end.offset:], s.end.index)
+		entry, ok := decodeFrame(content[s.end.offset:], s.seed(s.end.index))
 		if !ok {
 			return
 		}
@@ -69,7 +69,7 @@ func (s *segment) readBlock(fsys disk.FS, block int) ([][]byte, error) {
 	}
 	entries := make([][]byte, 0, end.index-start.index)
 	for index := start.index; index < end.index; index++ {
-		entry, ok := decodeFrame(rest, index)
+		entry, ok := decodeFrame(rest, s.seed(index))
 		if !ok {
 			return nil, fileError(s.name(), damaged("entry %d fails its checksum", index))
 		}

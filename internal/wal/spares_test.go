@@ -35,7 +35,7 @@ func TestNewSegmentsTakeNoNewSpaceWhileThereAreSpares(t *testing.T) {
 // An old entry may hold anything, such as a frame with a later number.
 func TestOldBytesOfASpareNeverJoinTheLog(t *testing.T) {
 	d, l := withSpares(t)
-	spare, forged := segmentName(l.spares[0]), appendFrame(appendFrame(nil, 121, entryNumber(121)), 122, entryNumber(122))
+	spare, forged := segmentName(l.spares[0]), appendFrame(appendFrame(nil, l.tail().seed(121), entryNumber(121)), l.tail().seed(122), entryNumber(122))
 	f, err := d.Open(spare)
 	check(t, err)
 	check(t, errors.Join(writeSynced(f, forged, headSize), f.Close()))
@@ -46,6 +46,27 @@ func TestOldBytesOfASpareNeverJoinTheLog(t *testing.T) {
 			t.Fatalf("with %d new entries, the log ends before %d", last, segments[1].end.index)
 		}
 		fill(t, l, 1, 1)
+	}
+}
+
+// A power loss can keep a batch that fills its last sector, and lose the zeros after it.
+func TestFrameInAnOldEntrysDataIsNoEntryAfterAPowerLoss(t *testing.T) {
+	const fillsSectors = 8192 - headSize - frameOverhead
+	for seed := range uint64(100) {
+		d, opts := memdisk.New(), Options{SegmentSize: 16 << 10}
+		l := newLog(t, d, opts)
+		old := make([]byte, 20<<10)
+		copy(old[fillsSectors:], appendFrame(nil, header{}.seed(4), []byte("made without the owner")))
+		for range 2 {
+			l.Append(old)
+			check(t, l.Sync())
+		}
+		check(t, errors.Join(l.CutBefore(2), l.startSegment(l.segments, 3)))
+		l.Append(make([]byte, fillsSectors))
+		check(t, l.writeBatch())
+		if d.PowerLoss(seeded(seed)); openLog(t, d, opts).Last() > 3 {
+			t.Fatalf("seed %d: the log has an entry that was never appended", seed)
+		}
 	}
 }
 
