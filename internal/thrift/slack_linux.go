@@ -2,6 +2,7 @@ package thrift
 
 import (
 	"os"
+	"os/exec"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -22,12 +23,20 @@ func RelaxTimers() {
 	if slack, err := unix.PrctlRetInt(unix.PR_GET_TIMERSLACK, 0, 0, 0, 0); err != nil || time.Duration(slack) != defaultSlack {
 		return
 	}
-	program, err := os.Executable()
-	if err != nil || unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(wantedSlack), 0, 0, 0) != nil {
+	// By the name that it was started under, which monitors go by.
+	program, err := exec.LookPath(os.Args[0])
+	if err != nil || !isRunning(program) || unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(wantedSlack), 0, 0, 0) != nil {
 		return
 	}
 	// A system that ignores the setting would have the program start again for ever.
 	if slack, err := unix.PrctlRetInt(unix.PR_GET_TIMERSLACK, 0, 0, 0, 0); err == nil && time.Duration(slack) == wantedSlack {
 		_ = unix.Exec(program, os.Args, os.Environ()) // If it fails, this start serves.
 	}
+}
+
+// isRunning is false if the file has been replaced, or this process was started through a loader.
+func isRunning(program string) bool {
+	named, err := os.Stat(program)
+	running, runningErr := os.Stat("/proc/self/exe")
+	return err == nil && runningErr == nil && os.SameFile(named, running)
 }

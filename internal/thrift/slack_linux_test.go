@@ -22,16 +22,23 @@ func init() {
 	}
 }
 
-func TestProgramStartsAgainOnceUnlessTheSlackWasChosen(t *testing.T) {
+func TestProgramStartsAgainOnceAndOnlyAsItself(t *testing.T) {
 	runtime.LockOSThread() // For good, so that the thread and its slack end with the test.
-	for inherited, want := range map[uintptr]string{50_000: "start start 1000000 [a b]", 200_000: "start 200000 [a b]"} {
-		if err := unix.Prctl(unix.PR_SET_TIMERSLACK, inherited, 0, 0, 0); err != nil {
+	for _, c := range []struct {
+		inherited  uintptr
+		name, want string
+	}{
+		{50_000, os.Args[0], "start start 1000000 [a b]"},
+		{200_000, os.Args[0], "start 200000 [a b]"},
+		{50_000, "/bin/sh", "start 50000 [a b]"},
+	} {
+		if err := unix.Prctl(unix.PR_SET_TIMERSLACK, c.inherited, 0, 0, 0); err != nil {
 			t.Fatal(err)
 		}
 		program := exec.CommandContext(t.Context(), os.Args[0], "a", "b")
-		program.Env = append(os.Environ(), asProgram+"=1")
-		if got, err := program.Output(); err != nil || string(got) != want {
-			t.Errorf("with %d ns: %q, %v", inherited, got, err)
+		program.Args[0], program.Env = c.name, append(os.Environ(), asProgram+"=1")
+		if got, err := program.Output(); err != nil || string(got) != c.want {
+			t.Errorf("%+v: got %q, %v", c, got, err)
 		}
 	}
 }
