@@ -19,10 +19,7 @@ func (g *groupServer) Ready(nodes []node) (int, error) {
 			return 0, err
 		}
 	}
-	if g.replicas > defaultReplicas { // Its majority alone would be measured as a smaller group.
-		return 0, g.checkWhole(nodes)
-	}
-	return 0, nil
+	return 0, g.checkWhole(nodes) // A majority alone would be measured as a smaller group.
 }
 
 // checkWhole succeeds if every gateway sees every replica in the ring.
@@ -37,18 +34,6 @@ func (g *groupServer) checkWhole(nodes []node) error {
 		}
 	}
 	return nil
-}
-
-// checkTransport keeps a ring that has fallen back to unicast from passing for multicast.
-func (g *groupServer) checkTransport(nodes []node) error {
-	if !g.multicast {
-		return nil
-	}
-	s, err := g.status(nodes[len(nodes)-1]) // A workload may have killed the first.
-	if err == nil && s.Transport != "multicast" {
-		return fmt.Errorf("the run ended on %s", s.Transport)
-	}
-	return err
 }
 
 func (g *groupServer) status(n node) (s admin.Status, err error) {

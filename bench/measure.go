@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 )
@@ -79,12 +80,35 @@ func (r run) performHere(ctx context.Context) (metrics, error) {
 		c.showLogs() // Nothing else could say why.
 		return nil, err
 	}
-	m, err := workloads[r.Workload].run(c, r.Params)
-	if g, ok := c.peer.(*groupServer); ok && err == nil {
-		err = g.checkTransport(c.nodes)
-	}
+	m, err := runChecked(c, workloads[r.Workload], r.Params)
 	if r.Setup.Logs != "" && (err != nil || m["errors"] > 0) {
 		c.showLogs()
+	}
+	return m, err
+}
+
+// runChecked fails a run of groupserver that did not end on the ring that it began on.
+func runChecked(c *cluster, w workload, p params) (metrics, error) {
+	g, ours := c.peer.(*groupServer)
+	if !ours {
+		return w.run(c, p)
+	}
+	last := c.nodes[len(c.nodes)-1] // A workload may kill the first.
+	before, err := g.status(last)
+	if err != nil {
+		return nil, err
+	}
+	m, err := w.run(c, p)
+	if err != nil {
+		return m, err
+	}
+	after, err := g.status(last)
+	switch {
+	case err != nil:
+	case g.multicast && after.Transport != "multicast":
+		err = fmt.Errorf("the run ended on %s", after.Transport)
+	case !w.faulty && after.View.Epoch != before.View.Epoch:
+		err = fmt.Errorf("the view changed during the run (%s)", after.View.Cause)
 	}
 	return m, err
 }

@@ -21,13 +21,14 @@ type workload struct {
 	duration      time.Duration // zero: defaultDuration
 	runs          int           // zero: as many as -runs says
 	isolated      bool          // needs a network namespace, whatever the peer
+	faulty        bool          // takes a replica away
 }
 
 var workloads = map[string]workload{
 	"latency":    {run: closedLoop, conns: 1, window: 1},
 	"throughput": {run: closedLoop, conns: 16, window: 64},
-	"failover":   {run: gapAfter((*cluster).kill), conns: 1, window: 1},
-	"stall":      {run: gapAfter((*cluster).freeze), conns: 1, window: 1},
+	"failover":   {run: gapAfter((*cluster).kill), conns: 1, window: 1, faulty: true},
+	"stall":      {run: gapAfter((*cluster).freeze), conns: 1, window: 1, faulty: true},
 	"idle":       {run: idle},
 	"fanout":     {run: fanout, conns: 1000, window: 256},
 	"connmem":    {run: connMemory, conns: 5000},
