@@ -235,7 +235,14 @@ func agreeOnFields(t *testing.T, element []byte, r Request) {
 	data := []byte(fields["data"])
 	_, _ = json.Unmarshal(fields["op"], &op), json.Unmarshal(fields["channel"], &channel)
 	if r.Binary && json.Unmarshal(fields["data64"], &data) != nil {
-		data = r.Data // The library insists on padding.
+		var unpadded string
+		err := json.Unmarshal(fields["data64"], &unpadded)
+		if err == nil {
+			data, err = base64.RawStdEncoding.DecodeString(unpadded)
+		}
+		if err != nil {
+			t.Fatalf("%q was accepted: %v", element, err)
+		}
 	}
 	if !utf8.Valid(element) || op != opNames[r.Op] || r.Channel != nil && channel != string(r.Channel) ||
 		r.Op == Publish && !bytes.Equal(data, r.Data) {

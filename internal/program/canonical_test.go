@@ -7,6 +7,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -172,6 +173,8 @@ func TestEqualValuesAndNoOthersShareAForm(t *testing.T) {
 	}
 }
 
+var longExponent = regexp.MustCompile(`[eE][-+]?\d{4}`)
+
 func FuzzCanonical(f *testing.F) {
 	f.Add([]byte(`{"b":[1.0e2,-0.5,"\ud83d\ude00\ud83d"], "a":{"\u0061":null}}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
@@ -181,6 +184,10 @@ func FuzzCanonical(f *testing.F) {
 		}
 		if again, err := canonical(form, 64, 1<<20); err != nil || !bytes.Equal(again, form) {
 			t.Fatalf("%s became %s, error %v", form, again, err)
+		}
+		// Exact fractions of long exponents take too long to compare.
+		if !longExponent.Match(text) && !reflect.DeepEqual(meaning(t, string(form)), meaning(t, string(text))) {
+			t.Fatalf("%s became %s, which is another value", text, form)
 		}
 	})
 }
