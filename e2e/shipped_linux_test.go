@@ -5,10 +5,12 @@ import (
 	"maps"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/groupserver/groupserver/internal/secret"
@@ -233,6 +235,7 @@ func TestShippedSystemdUnit(t *testing.T) {
 	config := regexp.MustCompile(`(?s)cat > (\S+\.toml) <<EOF\n(.*?)EOF`).FindStringSubmatch(guide)
 	secretPath := regexp.MustCompile(`install .* group.secret (\S+)`).FindStringSubmatch(guide)[1]
 	s.addHosts(guideHosts...)
+	var again *exec.Cmd
 	for i, n := range s.nodes {
 		const anyUser = 999
 		j := newJail(t, anyUser)
@@ -242,9 +245,19 @@ func TestShippedSystemdUnit(t *testing.T) {
 		j.write(config[1], []byte(strings.ReplaceAll(config[2], "$(hostname -s)", guideHosts[i])))
 		n.listen = n.host.ip + ":7400"
 		n.process = n.host.start(t, guideHosts[i], j.command([]string{"GROUPSERVER_LISTEN=" + n.listen}, start...))
+		again = j.command(nil, start...)
 		defer expectReplicaIn(t, j.root+state)
 	}
 	s.expectService()
+
+	crashed := s.nodes[len(s.nodes)-1].host.startBrief(t, "to be crashed", again)
+	crashed.awaitLog("starting")
+	crashed.signal(syscall.SIGQUIT) // Go ends as it does after a panic.
+	status := crashed.wait()
+	exempt := regexp.MustCompile(fmt.Sprintf(`(?m)^(RestartPrevent|Success)ExitStatus=.*\b%d\b`, status)).FindString(unit)
+	if status == 0 || exempt != "" || setting("Restart") != "on-failure" {
+		t.Errorf("a crash gives status %d, after which the unit does not restart: %s", status, exempt)
+	}
 }
 
 func TestShippedScriptRefusesBadArguments(t *testing.T) {
