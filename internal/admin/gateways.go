@@ -48,15 +48,22 @@ func Parse(urls ...string) (Gateways, error) {
 	return Gateways{endpoints: all}, nil
 }
 
-// Status asks the gateways in turn, and returns the first report.
+// Status asks the gateways in turn, and returns the report of the first that serves, or else the first report.
 func (gs Gateways) Status(ctx context.Context) (Status, error) {
+	var cutOff []Status
 	var failures []error
 	for _, e := range gs.endpoints {
-		status, err := gs.statusAt(ctx, e)
-		if err == nil {
+		switch status, err := gs.statusAt(ctx, e); {
+		case err != nil:
+			failures = append(failures, err)
+		case status.Serving:
 			return status, nil
+		default:
+			cutOff = append(cutOff, status)
 		}
-		failures = append(failures, err)
+	}
+	if len(cutOff) > 0 {
+		return cutOff[0], nil
 	}
 	return Status{}, errors.Join(failures...)
 }

@@ -47,3 +47,20 @@ func TestHTTPRoutesFailOverAndKeepThePrefix(t *testing.T) {
 		t.Errorf("a refused removal gave %v", err)
 	}
 }
+
+func TestStatusPrefersAGatewayThatServes(t *testing.T) {
+	says := func(report string) string {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, report) }))
+		t.Cleanup(server.Close)
+		return server.URL
+	}
+	cutOff, alsoCutOff := says(`{"view":{"epoch":1}}`), says(`{"view":{"epoch":2}}`)
+	healthy, broken := says(`{"serving":true,"view":{"epoch":3}}`), says("nonsense")
+	for want, urls := range map[uint64][]string{3: {cutOff, broken, healthy}, 1: {broken, cutOff, alsoCutOff, broken}} {
+		gateways, err := Parse(urls...)
+		must(t, err)
+		if status, err := gateways.Status(t.Context()); err != nil || status.View.Epoch != want {
+			t.Errorf("got %s and error %v, want epoch %d", status.JSON, err, want)
+		}
+	}
+}
