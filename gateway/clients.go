@@ -90,7 +90,7 @@ func (l *link) everyClient() iter.Seq[client] {
 
 // watchMajority warns the clients once in each outage. An idle subscriber has no request
 // that would time out, and could not tell a cut-off gateway from a quiet channel.
-func (l *link) watchMajority(serving bool) {
+func (l *link) watchMajority(serving bool) (warned bool) {
 	const patience = int(warnAfter / tickEvery) // In ticks, so that a pause of our own counts for one.
 	if serving {
 		l.ticksToWarning = patience
@@ -99,7 +99,21 @@ func (l *link) watchMajority(serving bool) {
 			for c := range l.everyClient() {
 				c.warn()
 			}
+			return true
 		}
+	}
+	return false
+}
+
+// logMajority tells the operator of an outage when the clients are told, and of its end.
+func (g *Gateway) logMajority(serving, warned bool) {
+	switch {
+	case warned && !g.inOutage:
+		g.inOutage = true
+		g.log.Warn("gateway hears no working majority, so its clients' requests wait; check the replicas and the network to them")
+	case serving && g.inOutage:
+		g.inOutage = false
+		g.log.Info("gateway hears a working majority again")
 	}
 }
 

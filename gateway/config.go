@@ -32,7 +32,8 @@ type Config struct {
 	// under way. Zero selects the default that docs/limits.md gives.
 	MaxConnections, MaxConnectionsPerAgent int
 
-	// Logger is told when the gateway loses its place in the group, or cannot read keys. Nil logs nothing.
+	// Logger is told when the gateway loses or regains a majority, loses its place in the group,
+	// or cannot read keys. Nil logs nothing.
 	Logger *slog.Logger
 }
 

@@ -40,6 +40,7 @@ type Gateway struct {
 	refusals   *prometheus.CounterVec // of HTTP requests
 	identities atomic.Uint64
 	home       homeReplica
+	inOutage   bool // as last logged. It outlasts a link, and only run's goroutine uses it.
 
 	link     atomic.Pointer[link] // nil between identities, and after Close
 	stop     context.CancelFunc

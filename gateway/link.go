@@ -170,12 +170,13 @@ func (l *link) keepTime(ctx context.Context) {
 		l.mu.Lock()
 		now := l.now()
 		l.edge.Tick(now)
-		l.watchMajority(serving)
+		warned := l.watchMajority(serving)
 		for c := range l.clients[turn] {
 			c.checkPulse(now)
 		}
 		l.checkSigners(l.clients[turn])
 		l.unlock()
+		l.logMajority(serving, warned)
 	}
 }
 
