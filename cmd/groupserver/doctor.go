@@ -67,6 +67,8 @@ func (o *doctorOptions) prepare(cmd *cobra.Command, _ []string) (err error) {
 	c.Name, c.Dir, c.Bind = serve.replica.Name, serve.replica.Dir, serve.replica.Bind
 	c.Multicast, c.Interface, c.Buffer = serve.multicast, serve.groupInterface(), int(serve.buffer)
 	c.Listen, c.CertFile, c.KeyFile = serve.listen, serve.certFile, serve.keyFile
+	c.ListenUDP, c.AgentInterface, c.Origins = serve.listenUDP, serve.iface, serve.origins
+	c.JWKS, c.Issuer, c.Audience = serve.jwks, serve.issuer, serve.audience
 	c.Token, c.TLS, err = o.access.load()
 	return err
 }

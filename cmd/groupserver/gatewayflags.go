@@ -47,6 +47,8 @@ func (f *gatewayFlags) check() error {
 		return errors.New("--jwt-issuer and --jwt-audience have no effect without --jwks; name the provider's keys with it")
 	case f.jwks != "" && (f.issuer == "" || f.audience == ""):
 		return errors.New("--jwks needs --jwt-issuer and --jwt-audience, or the provider's tokens for any other application would be accepted")
+	case f.jwks != "" && f.listenUDP != "" && f.secretFile == "":
+		return errors.New("--listen-udp with --jwks needs --secret-file, since agents send a token only to a gateway that proves the group's secret")
 	}
 	return cmp.Or(f.checkLocal("listen", f.listen), f.checkListenUDP(), f.checkMulticast(), transport.CheckBuffer(int(f.buffer)))
 }

@@ -61,6 +61,23 @@ func Open(fsys disk.FS, cfg Config) (*Dir, error) {
 	return d, nil
 }
 
+// Check returns what Open would refuse on seeing the directory's files, identity and promise, or the
+// damage that it would find in those. It changes nothing, and needs no lock.
+func Check(fsys disk.FS, name string) error {
+	found, err := survey(fsys)
+	if err != nil {
+		return err
+	}
+	id, err := identify(fsys, found, name)
+	if errors.Is(err, errNoIdentity) {
+		return nil
+	}
+	if err == nil {
+		_, err = readPromise(fsys, id.id)
+	}
+	return err
+}
+
 // load opens the identity that the directory has.
 func load(fsys disk.FS, cfg Config) (*Dir, error) {
 	found, err := survey(fsys)

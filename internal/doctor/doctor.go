@@ -25,8 +25,11 @@ type Config struct {
 	Secrets secret.Set
 	// Dir is the data directory, which need not exist yet.
 	Dir string
-	// Listen, CertFile and KeyFile are those of the replica's gateway, if it has one.
+	// These are the settings of the replica's gateway, if it has one.
 	Listen, CertFile, KeyFile string
+	ListenUDP, AgentInterface string
+	JWKS, Issuer, Audience    string
+	Origins                   []string
 
 	// URLs are running gateways. Token, if not nil, gives an admin's token for them.
 	URLs  []string
@@ -52,6 +55,7 @@ func Examine(ctx context.Context, config Config) ([]Finding, error) {
 		config.openDir = disk.OS
 	}
 	var found findings
+	found.examineSettings(config)
 	found.examineDisk(config)
 	planned := false
 	if len(config.Peers) > 0 {
@@ -76,8 +80,9 @@ func (fs *findings) examinePeers(ctx context.Context, config Config) (planned bo
 		fs.add(Failed, checkPorts, "no UDP socket can be opened: %v", err).mend("Let this user open one.")
 		return false
 	}
+	gateway := tryGatewayPorts(s)
 	s.run(ctx)
-	fs.judgePorts(s)
+	fs.judgePorts(s, gateway)
 	for _, p := range s.peers {
 		switch {
 		case p.isDoctor():

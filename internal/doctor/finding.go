@@ -24,6 +24,7 @@ type Finding struct {
 
 // The checks.
 const (
+	checkSettings  = "settings"
 	checkPorts     = "ports"
 	checkAddress   = "address"
 	checkUDP       = "udp"

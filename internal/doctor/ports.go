@@ -5,11 +5,12 @@ import (
 	"slices"
 
 	"github.com/groupserver/groupserver/internal/listener"
+	"github.com/groupserver/groupserver/internal/udplink"
 	"github.com/groupserver/groupserver/internal/wire"
 )
 
 // judgePorts says whether this host's replica could open its sockets, and what room it would get in them.
-func (fs *findings) judgePorts(s *survey) {
+func (fs *findings) judgePorts(s *survey, gateway findings) {
 	c := s.config
 	switch {
 	case c.Name == "":
@@ -23,16 +24,34 @@ func (fs *findings) judgePorts(s *survey) {
 		return
 	}
 	fs.add(Passed, checkPorts, "%s can listen on %s, UDP and TCP", c.Name, s.bind)
-	if c.Listen != "" {
+	*fs = append(*fs, gateway...)
+	fs.judgeBuffer(s.socket.ReceiveCapacity(), c.Buffer)
+}
+
+// tryGatewayPorts runs while the survey holds the replica's ports, so that a clash with those shows.
+func tryGatewayPorts(s *survey) (fs findings) {
+	c := s.config
+	if s.seated() && c.Listen != "" {
 		port, err := listener.Open(listener.Config{Addr: c.Listen, CertFile: c.CertFile, KeyFile: c.KeyFile, Logger: slog.New(slog.DiscardHandler)})
 		if err != nil {
-			fs.add(Failed, checkPorts, "its gateway cannot start: %v", err).mend("Correct --listen, --tls-cert or --tls-key.")
+			fs.add(Failed, checkPorts, "its gateway cannot start: %v", err).
+				mend("Correct --listen, --tls-cert or --tls-key. The gateway needs a port apart from the replica's.")
 		} else {
 			_ = port.Close() // It has accepted nothing.
 			fs.add(Passed, checkPorts, "its gateway can listen on %s", c.Listen)
 		}
 	}
-	fs.judgeBuffer(s.socket.ReceiveCapacity(), c.Buffer)
+	if s.seated() && c.ListenUDP != "" {
+		port, err := udplink.Listen(udplink.Config{Addr: c.ListenUDP, Interface: c.AgentInterface})
+		if err != nil {
+			fs.add(Failed, checkPorts, "its gateway cannot hear UDP agents: %v", err).
+				mend("Correct --listen-udp or --interface. Agents need a port apart from the replica's.")
+		} else {
+			port.Close()
+			fs.add(Passed, checkPorts, "its gateway can hear UDP agents on %s", c.ListenUDP)
+		}
+	}
+	return fs
 }
 
 func (fs *findings) judgeBuffer(datagrams, asked int) {

@@ -30,8 +30,22 @@ type provider struct {
 	fetched chan struct{} // closed after the next fetch to begin
 }
 
-// newProvider does not wait for a URL, so that a provider's outage keeps no replica from starting.
+// CheckProvider returns what NewVerifier would refuse in a Config with a JWKS. It fetches no URL.
+func CheckProvider(config Config) error {
+	_, err := loadProvider(config)
+	return err
+}
+
 func newProvider(config Config) (*provider, error) {
+	p, err := loadProvider(config)
+	if err == nil {
+		p.start()
+	}
+	return p, err
+}
+
+// loadProvider does not wait for a URL, so that a provider's outage keeps no replica from starting.
+func loadProvider(config Config) (*provider, error) {
 	if config.Issuer == "" || config.Audience == "" {
 		return nil, errors.New("--jwks needs --jwt-issuer and --jwt-audience; without them, the provider's tokens for any other application would be accepted")
 	}
@@ -48,7 +62,6 @@ func newProvider(config Config) (*provider, error) {
 	} else if p.keys, err = p.read(context.Background()); err != nil || len(p.keys) == 0 {
 		return nil, fmt.Errorf("--jwks %s: %w", from.name, cmp.Or(err, errNoKeys))
 	}
-	p.start()
 	return p, nil
 }
 
