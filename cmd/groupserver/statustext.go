@@ -74,8 +74,12 @@ func describeService(status admin.Status) string {
 }
 
 func describeView(view admin.View) string {
-	if len(view.Members) == 0 {
+	switch {
+	case len(view.Members) > 0:
+	case view.Epoch == 0:
 		return "none yet"
+	default:
+		return fmt.Sprintf("none now; the last known was %d", view.Epoch)
 	}
 	text := fmt.Sprintf("%d has %s", view.Epoch, strings.Join(view.Members, ", "))
 	if view.Cause != "" {

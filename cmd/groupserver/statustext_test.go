@@ -60,3 +60,11 @@ REPLICA  ADDRESS         STATE   LAG  DATA      BAD DATAGRAMS
 a        127.0.0.1:7401  active  0s   verified  2
 `)
 }
+
+func TestAViewThatIsOverDiffersFromNoneYet(t *testing.T) {
+	for epoch, want := range map[uint64]string{0: "none yet", 5: "none now; the last known was 5"} {
+		if got := describeView(admin.View{Epoch: epoch}); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
