@@ -36,6 +36,7 @@ settings. The first publish makes a persistent channel by itself.`,
 		return describeChannel(info), err
 	})
 	cmd.Flags().StringVar((*string)(&s.Kind), "kind", string(client.Persistent), "the channel's `KIND`: persistent, reliable, transient or causal")
+	completeWith(cmd, "kind", string(client.Persistent), string(client.Reliable), string(client.Transient), string(client.Causal))
 	cmd.Flags().Uint64Var(&s.MaxEvents, "max-events", 0, "keep at most `N` events")
 	cmd.Flags().Uint64Var(&s.MaxBytes, "max-bytes", 0, "keep at most `N` bytes of data")
 	cmd.Flags().Var((*period)(&s.MaxAge), "max-age", "keep events for at most this `DURATION`")

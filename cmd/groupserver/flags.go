@@ -21,7 +21,7 @@ func settingNames(cmd *cobra.Command) []string {
 		return name == "help" || name == "version" || name == settings.ConfigFlag
 	})
 	for _, sub := range cmd.Commands() {
-		if sub.Name() != "completion" {
+		if sub.Name() != completionName {
 			names = append(names, settingNames(sub)...)
 		}
 	}

@@ -21,6 +21,8 @@ func (f *logFlags) register(cmd *cobra.Command, level slog.Level) {
 	f.level, f.format = logLevel(level), logText
 	cmd.Flags().Var(&f.level, "log-level", "log at this `LEVEL` and above: debug, info, warn or error")
 	cmd.Flags().Var(&f.format, logFormatFlag, "write the log in this `FORMAT`: text or json")
+	completeWith(cmd, "log-level", "debug", "info", "warn", "error")
+	completeWith(cmd, logFormatFlag, string(logText), string(logJSON))
 }
 
 func (f *logFlags) logger(out io.Writer) *slog.Logger {

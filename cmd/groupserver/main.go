@@ -73,6 +73,7 @@ Any flag can also come from GROUPSERVER_<FLAG> or from the TOML file named by --
 
 // execute runs the command line, reports any error, and returns the exit status.
 func execute(ctx context.Context, root *cobra.Command) int {
+	addCompletion(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitDone

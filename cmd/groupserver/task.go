@@ -61,6 +61,7 @@ func taskCreateCommand() *cobra.Command {
 		return describeTask(c.CreateTask(ctx, args[0], s))
 	})
 	cmd.Flags().Var((*until)(&s.Until), "until", "end the task when `WHO` is done: all, any or a count of members")
+	completeWith(cmd, "until", "all", "any")
 	cmd.Flags().Var((*period)(&s.Deadline), "deadline", "end it after this `DURATION`")
 	cmd.Flags().Var((*period)(&s.Lease), "lease", "end it unless the same --agent renews it within each `DURATION`")
 	cmd.Flags().StringVar(&s.Parent, "parent", "", "end it with this `TASK`")
