@@ -35,9 +35,9 @@ func (d *drain) onState(conn net.Conn, state http.ConnState) {
 	d.note(socketUnder(conn), state == http.StateNew || state == http.StateActive)
 }
 
-// wait returns when nothing is owed, or after drainTimeout.
-func (d *drain) wait() {
-	for end := time.Now().Add(drainTimeout); time.Now().Before(end); time.Sleep(drainPoll) {
+// wait returns when nothing is owed, or at end.
+func (d *drain) wait(end time.Time) {
+	for ; time.Now().Before(end); time.Sleep(drainPoll) {
 		d.mu.Lock()
 		owed := len(d.owed)
 		d.mu.Unlock()

@@ -84,13 +84,17 @@ func (l *Listener) Serve(ctx context.Context, handler http.Handler) error {
 		ErrorLog:          log.New(&serverLog{logger: l.logger}, "", 0),
 	}
 	defer server.Close()
+	end := sync.OnceValue(func() time.Time { return time.Now().Add(drainTimeout) })
 	// Not Shutdown, which hangs up on a request that it has accepted but not yet read.
-	defer context.AfterFunc(ctx, func() { accepting.Close() })()
+	defer context.AfterFunc(ctx, func() {
+		emptyBacklog(l.gate.Listener, end())
+		accepting.Close()
+	})()
 	if err := server.Serve(accepting); ctx.Err() == nil {
 		return err
 	}
 	server.SetKeepAlivesEnabled(false)
-	owed.wait()
+	owed.wait(end())
 	return nil
 }
 
