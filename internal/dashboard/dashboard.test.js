@@ -99,6 +99,8 @@ describe("the dashboard", { timeout: 280_000 }, () => {
     await Promise.all(upTo(60).map((n) => agent.publish(`many.${100 + n}`, n)));
     await tab.getByRole("button", { name: "Next page" }).click();
     await shows(tab, "#list button", /^many\.150\n/);
+    await agent.deleteChannel(name);
+    await shows(tab, "#tail-note", /^<script>.* was deleted/);
     await tab.setViewportSize({ width: 360, height: 740 });
     assert.equal(await tab.evaluate(() => document.documentElement.scrollWidth), 360);
     await photograph(tab, "phone");

@@ -54,6 +54,7 @@ export class Tail {
    */
   #take(frame, text) {
     if (frame.op === "welcome") return;
+    if (frame.code === "channel_deleted" && frame.channel === this.#channel) note(`${frame.channel} was deleted. Follow it again to see a new one.`);
     if (this.#undrawn.push([frame, text]) > kept) this.#undrawn.shift();
     else if (this.#undrawn.length === 1) setTimeout(() => this.#draw(), drawEveryMs);
   }
