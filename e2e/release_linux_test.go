@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"debug/buildinfo"
 	"debug/elf"
 	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -78,7 +80,7 @@ func TestReleaseDebianPackageAndAnNpmProject(t *testing.T) {
 	clone, root, project := freshClone(t), t.TempDir(), t.TempDir()
 	succeedIn(t, clone, nil, "packaging/build.sh", releaseVersion, "linux/"+runtime.GOARCH)
 	dist := filepath.Join(clone, "dist")
-	if checked := succeedIn(t, dist, nil, "sha256sum", "-c", "SHA256SUMS"); strings.Count(checked, ": OK") != 2 {
+	if checked := succeedIn(t, dist, nil, "sha256sum", "-c", "SHA256SUMS"); strings.Count(checked, ": OK") != 3 {
 		t.Errorf("the checksums cover:\n%s", checked)
 	}
 	succeedIn(t, dist, nil, "dpkg-deb", "--extract", "groupserver_"+releaseVersion+"_"+runtime.GOARCH+".deb", root)
@@ -89,6 +91,7 @@ func TestReleaseDebianPackageAndAnNpmProject(t *testing.T) {
 	if slices.ContainsFunc(file.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {
 		t.Error("the binary is not static")
 	}
+	expectDocuments(t, filepath.Join(root, "usr/share/doc/groupserver"), program)
 	// The first function stands in for the one of Debian's bash-completion that splits the line.
 	completed := succeedIn(t, root, []string{"PATH=" + filepath.Dir(program) + ":" + os.Getenv("PATH")}, "bash", "-c", `
 _get_comp_words_by_ref() { words=(groupserver doc) cword=1 cur=doc prev=groupserver; }
@@ -112,6 +115,26 @@ echo "${COMPREPLY[@]}"`)
 	must(t, os.WriteFile(filepath.Join(project, "main.mjs"), readFile(t, "testdata/outside/main.mjs"), 0o600))
 	if got := succeedIn(t, project, nil, "node", "main.mjs", url); got != "1 hello\n2 from npm\n" {
 		t.Errorf("the npm project printed %q", got)
+	}
+}
+
+// expectDocuments wants the alert rules where their link leads, and the licence of all that is in the program.
+func expectDocuments(t *testing.T, dir, program string) {
+	link := regexp.MustCompile(`\]\((\S*alerts.yml)\)`).FindSubmatch(readFile(t, dir, "monitoring.md"))[1]
+	if !slices.Equal(readFile(t, dir, string(link)), readFile(t, alertRules)) {
+		t.Errorf("%s is not the alert rules", link)
+	}
+	info, err := buildinfo.ReadFile(program)
+	must(t, err)
+	wanted := []string{"==== Go ", "The Go Authors", "Mozilla Public License", "/NOTICE ===="}
+	for _, module := range info.Deps {
+		wanted = append(wanted, "==== "+module.Path+"@"+module.Version+"/")
+	}
+	notices := string(readFile(t, dir, "third-party-notices.txt"))
+	for _, text := range wanted {
+		if !strings.Contains(notices, text) {
+			t.Errorf("the notices lack %q", text)
+		}
 	}
 }
 

@@ -32,6 +32,39 @@ compile() {
 	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 go build -trimpath -ldflags "-s -X github.com/groupserver/groupserver/internal/version.release=v$version" -o "$3" ./cmd/groupserver
 }
 
+# notices OS/ARCH... prints the licences of all that the binaries for those targets hold of others' code.
+notices() {
+	local target dir top module file
+	cat <<-EOF
+		groupserver includes the software below, unchanged, under these terms.
+		'go mod download MODULE@VERSION' fetches the source of each module.
+
+		==== Go $(go env GOVERSION) ====
+
+	EOF
+	# Some systems' packages of Go move its licence. Go's own modules have the same.
+	cat "$(go env GOROOT)/LICENSE" 2>/dev/null || cat "$(go list -m -f '{{.Dir}}' golang.org/x/sys)/LICENSE"
+	for target; do
+		CGO_ENABLED=0 GOOS=${target%/*} GOARCH=${target#*/} go list -deps \
+			-f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}}|{{.Dir}}|{{$.Dir}}{{end}}{{end}}' ./cmd/groupserver
+	done | while IFS='|' read -r module top dir; do
+		[[ -n $(licences "$top") ]] || fail 1 "$module has no licence file in $top; find its terms before shipping it"
+		# A package may have terms of its own, or lie below a directory that has.
+		while ((${#dir} >= ${#top})); do
+			licences "$dir" | while read -r file; do echo "$module${file#"$top"}|$file"; done
+			dir=${dir%/*}
+		done
+	done | LC_ALL=C sort -u | while IFS='|' read -r module file; do
+		printf '\n==== %s ====\n\n' "$module"
+		cat "$file"
+	done
+}
+
+# licences DIR
+licences() {
+	find "$1" -maxdepth 1 -type f ! -name '*.go' \( -iname 'licen[cs]e*' -o -iname 'copying*' -o -iname 'notice*' -o -iname 'patents*' \)
+}
+
 # put MODE FILE copies standard input into the package.
 put() {
 	mkdir -p "$(dirname "$root/$2")"
@@ -49,8 +82,10 @@ package() {
 	"$native" completion zsh | put 644 usr/share/zsh/vendor-completions/_groupserver
 	"$native" completion fish | put 644 usr/share/fish/vendor_completions.d/groupserver.fish
 	for page in docs/*.md; do
-		put 644 "usr/share/doc/groupserver/${page#docs/}" <"$page"
+		sed 's|](\.\./packaging/|](|' "$page" | put 644 "usr/share/doc/groupserver/${page#docs/}"
 	done
+	put 644 usr/share/doc/groupserver/groupserver-alerts.yml <packaging/groupserver-alerts.yml
+	put 644 usr/share/doc/groupserver/third-party-notices.txt <"$notices_file"
 	for script in postinst prerm postrm; do
 		put 755 "DEBIAN/$script" <"packaging/debian/$script"
 	done
@@ -59,6 +94,8 @@ package() {
 	dpkg-deb --root-owner-group -Zgzip --build "$root" "$out/groupserver_${version}_$1.deb" >/dev/null
 }
 
+notices_file=$out/groupserver_${version}_third-party-notices.txt
+notices "$@" >"$notices_file"
 for target; do
 	os=${target%/*} arch=${target#*/}
 	binary=$out/groupserver_${version}_${os}_$arch
