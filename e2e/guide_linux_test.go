@@ -1,13 +1,12 @@
 package e2e
 
 import (
-	"bufio"
-	"crypto/tls"
-	"crypto/x509"
+	"cmp"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -15,8 +14,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-
-	"github.com/gorilla/websocket"
 
 	"github.com/groupserver/groupserver/client"
 	"github.com/groupserver/groupserver/internal/testenv"
@@ -98,7 +95,9 @@ func TestReleaseGuideWordForWord(t *testing.T) {
 			}
 		case "# On every host, one after another":
 			for _, h := range hosts {
+				stop := newVisitor(t, hosts[0]).keepPosting(h)
 				h.paste(block)()
+				stop()
 			}
 		default:
 			t.Fatalf("the guide does not say where to paste:\n%s", block)
@@ -115,28 +114,77 @@ until runuser -u groupserver -- groupserver doctor --config /etc/groupserver/gro
 test "$(stat -c %U /var/lib/groupserver/identity)" = groupserver
 runuser -u nobody -- test ! -r /etc/groupserver/secret
 runuser -u groupserver -- test ! -r /etc/groupserver/key.pem`)()
-	expectSecuredBehindNginx(t, hosts)
+	v := newVisitor(t, hosts[0])
+	v.expectScrapes(hosts)
+	v.expectFailover(hosts[1], hosts[2])
+	v.expectSecuredBehindNginx(hosts)
+	v.expectNoLoop(hosts[1], hosts[2])
 }
 
-// expectSecuredBehindNginx is a client on a fourth machine, with what the guide says that one needs.
-func expectSecuredBehindNginx(t *testing.T, hosts []*guideHost) {
-	trust := &tls.Config{RootCAs: x509.NewCertPool()}
-	trust.RootCAs.AppendCertsFromPEM(readFile(t, hosts[0].home, "cert.pem"))
-	token := strings.TrimSpace(string(readFile(t, hosts[0].home, "alice.token")))
-	ask := func(h *guideHost, method, path, token, body string, want int) *bufio.Reader {
-		request, err := http.NewRequestWithContext(patient(t), method, "https://"+h.ip+path, strings.NewReader(body))
-		must(t, err)
-		if token != "" {
-			request.Header.Set("Authorization", "Bearer "+token)
-		}
-		response, err := (&http.Transport{TLSClientConfig: trust}).RoundTrip(request)
-		must(t, err)
-		t.Cleanup(func() { response.Body.Close() })
-		if server := response.Header.Get("Server"); response.StatusCode != want || !strings.HasPrefix(server, "nginx") {
-			t.Fatalf("%s %s gives %s from %q, want %d from nginx", method, request.URL, response.Status, server, want)
-		}
-		return bufio.NewReader(response.Body)
+// expectScrapes asks for what the example of docs/monitoring.md has Prometheus ask for.
+func (v *visitor) expectScrapes(hosts []*guideHost) {
+	var example []struct {
+		Jobs []struct {
+			Scheme string
+			Static []struct{ Targets []string } `json:"static_configs"`
+		} `json:"scrape_configs"`
 	}
+	readYAML(v.t, savePrometheusExample(v.t), &example)
+	job := example[0].Jobs[0]
+	for i := range hosts {
+		answer, err := v.try(http.MethodGet, cmp.Or(job.Scheme, "http")+"://"+job.Static[0].Targets[i]+"/metrics", v.admin, "", http.StatusOK)
+		must(v.t, err)
+		answer.Close()
+	}
+}
+
+func (h *guideHost) stopGateway() {
+	h.paste(`pid=$(cat /run/groupserver.main); rm /run/groupserver.main; kill $pid; while [[ -e /proc/$pid/exe ]]; do sleep 0.05; done`)()
+}
+
+// expectFailover stops the gateway of h for a while.
+func (v *visitor) expectFailover(h, other *guideHost) {
+	t := v.t
+	h.stopGateway()
+	must(t, v.post(h, "news.away", 1))
+	v.ask(h, http.MethodPost, "/v1/channels/news.large", v.alice, strings.Repeat("1", client.MaxData), http.StatusOK)
+	events := v.ask(h, http.MethodGet, "/v1/channels/news.away", v.alice, "", http.StatusOK)
+	must(t, v.post(other, "news.away", 2))
+	v.awaitEvent(events, `"offset":2`)
+	v.openAsPage(h)
+	for _, own := range []string{"/metrics", "/readyz"} { // Another host's answer would hide the outage.
+		v.ask(h, http.MethodGet, own, v.admin, "", http.StatusBadGateway)
+	}
+
+	// A gateway that dies with a POST in hand may have published it.
+	var port net.Listener
+	var err error
+	h.host.within(func() { port, err = net.Listen("tcp", "127.0.0.1:7400") })
+	must(t, err)
+	die := func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
+	dying := &httptest.Server{Listener: port, Config: &http.Server{Handler: http.HandlerFunc(die)}}
+	dying.Start()
+	defer dying.Close()
+	v.ask(h, http.MethodPost, "/v1/channels/news.away", v.alice, "1", http.StatusBadGateway)
+	must(t, v.post(other, "news.away", 3))
+	dying.Close()
+
+	h.paste("systemctl restart groupserver\ngroupserver status --wait 1m --url 127.0.0.1:7400 --token " + v.admin)()
+}
+
+// expectNoLoop stops the last two gateways. Each nginx logs every try of its own gateway.
+func (v *visitor) expectNoLoop(first, second *guideHost) {
+	first.stopGateway()
+	second.stopGateway()
+	v.ask(first, http.MethodGet, "/v1/channels/news.loop", v.alice, "", http.StatusBadGateway)
+	for _, h := range []*guideHost{first, second} {
+		h.paste(`test "$(grep -c 'connect() failed.*127.0.0.1:7400/v1/channels/news.loop' /var/log/nginx/error.log)" = 1`)()
+	}
+}
+
+// expectSecuredBehindNginx ends by killing the first host.
+func (v *visitor) expectSecuredBehindNginx(hosts []*guideHost) {
+	t, ask, token := v.t, v.ask, v.alice
 	var urls, peers []string
 	for i, h := range hosts {
 		urls, peers = append(urls, "wss://"+h.ip), append(peers, guideHosts[i]+"="+h.ip+":7401")
@@ -148,13 +196,11 @@ func expectSecuredBehindNginx(t *testing.T, hosts []*guideHost) {
 			t.Errorf("the gateway of %s can be reached past nginx", h.ip)
 		}
 	}
-	page, _, err := (&websocket.Dialer{TLSClientConfig: trust}).DialContext(patient(t), urls[0]+"/v1/ws", http.Header{"Origin": {"https://" + hosts[0].ip}})
-	must(t, err) // A page that the gateway itself has served.
-	page.Close()
+	v.openAsPage(hosts[0])
 	cliFails(t, []string{"doctor", "--insecure", "--peers", strings.Join(peers, ",")}, 1, "has one, and this host none")
 
 	events := ask(hosts[2], http.MethodGet, "/v1/channels/news.today?after=1", token, "", http.StatusOK)
-	c, err := client.Dial(patient(t), client.Config{URLs: urls, TLS: trust, Token: token})
+	c, err := client.Dial(patient(t), client.Config{URLs: urls, TLS: v.trust, Token: token})
 	must(t, err)
 	defer c.Close()
 	hosts[0].signal(syscall.SIGKILL) // All its processes end with its shell.
@@ -162,8 +208,5 @@ func expectSecuredBehindNginx(t *testing.T, hosts []*guideHost) {
 	if receipt, err := c.Publish(patient(t), client.Message{Channel: "news.today", Data: "without a"}); err != nil || receipt.Offset != 2 || !slices.Contains(urls[1:], c.URL()) {
 		t.Fatalf("got offset %d through %s, error %v", receipt.Offset, c.URL(), err)
 	}
-	for line := ""; !strings.Contains(line, "without a"); {
-		line, err = events.ReadString('\n')
-		must(t, err)
-	}
+	v.awaitEvent(events, "without a")
 }

@@ -139,7 +139,10 @@ func (i *image) command(j jail, env, args []string) *exec.Cmd {
 // readYAML gives a file's documents to a slice. Fields match whatever their case.
 func readYAML(t *testing.T, path string, documents any) {
 	const convert = "import json, sys, yaml; json.dump(list(yaml.safe_load_all(open(sys.argv[1]))), sys.stdout)"
-	text, err := exec.Command("/usr/bin/python3", "-c", convert, filepath.Join(moduleRoot, path)).CombinedOutput()
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(moduleRoot, path)
+	}
+	text, err := exec.Command("/usr/bin/python3", "-c", convert, path).CombinedOutput()
 	if err != nil && exec.Command("/usr/bin/python3", "-c", "import yaml").Run() != nil {
 		testenv.Missing(t, "no YAML for Python (Debian: python3-yaml)")
 	} else if err != nil {

@@ -24,6 +24,14 @@ scrape_configs:
     authorization: {credentials: %q}
 `
 
+// savePrometheusExample puts the settings that docs/monitoring.md shows into a file.
+func savePrometheusExample(t *testing.T) (path string) {
+	example := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindSubmatch(readFile(t, moduleRoot, "docs/monitoring.md"))[1]
+	path = filepath.Join(t.TempDir(), "example.yml")
+	must(t, os.WriteFile(path, example, 0o600))
+	return path
+}
+
 func TestReleasePrometheusScrapesASecuredGroup(t *testing.T) {
 	needRelease(t)
 	needTool(t, "prometheus", "prometheus")
@@ -40,6 +48,7 @@ func TestReleasePrometheusScrapesASecuredGroup(t *testing.T) {
 	config := filepath.Join(dir, "prometheus.yml")
 	must(t, os.WriteFile(config, fmt.Appendf(nil, prometheusConfig, rules, g.front.listen, g.replicas[0].listen, token), 0o600))
 	succeedIn(t, dir, nil, "promtool", "check", "config", config) // And its rules.
+	succeedIn(t, dir, nil, "promtool", "check", "config", "--syntax-only", savePrometheusExample(t))
 	checkMetrics(t, &g.front, token)
 
 	localhost.start(t, "prometheus", command("prometheus", "--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", listen))
