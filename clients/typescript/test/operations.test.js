@@ -136,7 +136,9 @@ describe("each operation, on a real group", { concurrency: true, timeout: 240_00
     const names = upTo(130).map((n) => `listed.${n}`).sort();
     const bound = await Promise.all(names.map((name) => client.bind(name, 1)));
     const tasks = await Promise.all(names.map((name) => client.createTask(name)));
-    assert.deepEqual((await all(client.agents())).filter(({ agent }) => agent === "lister"), [{ agent: "lister", sessions: 2, connected: 2 }]);
+    await eventually(async () => { // On a busy machine a client may be between two connections.
+      assert.deepEqual((await all(client.agents())).filter(({ agent }) => agent === "lister"), [{ agent: "lister", sessions: 2, connected: 2 }]);
+    });
     assert.deepEqual(
       (await all(client.names())).filter(({ agent }) => agent === "lister"),
       names.map((name, i) => ({ name, version: bound[i]?.version, agent: "lister", ephemeral: false })));
