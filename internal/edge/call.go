@@ -12,7 +12,7 @@ import (
 const probeConn = 0
 
 var errSlowCall = frame.Errorf(frame.Timeout,
-	"no majority of the replicas has finished this call in %v; it keeps its place, so if it has an id, send it again with that id", callTimeout)
+	"no majority of the replicas has finished this call in %v; it keeps its place, so if it has an id, send it again with that id", longestWait)
 
 // call is a request that the group has ordered, and that waits for its service. It
 // has left the queue, so it holds up no other.
@@ -67,7 +67,7 @@ func (e *Edge) watchCalls(now time.Duration, c *Conn) {
 			e.sayError(c, k.id, errTimeout)
 		case away:
 			e.sayError(c, k.id, errTimeoutNoID)
-		case now-k.since >= callTimeout:
+		case now-k.since >= longestWait:
 			e.sayError(c, k.id, errSlowCall)
 		default:
 			return false

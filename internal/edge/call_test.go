@@ -68,7 +68,7 @@ func TestCallTimesOutWithoutAMajorityOrAfterAMinute(t *testing.T) {
 	c.expect("timeout#1")
 	c.send(callFrame, 1)
 	r.comeBack()
-	r.wait(callTimeout)
+	r.wait(longestWait)
 	c.expect("timeout#1")
 	r.finish(service.Answered, twoEvents)
 	c.expect("")

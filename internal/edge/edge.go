@@ -58,12 +58,13 @@ type Edge struct {
 	expiries  expiries
 	bulk      int
 
-	conns    map[uint64]*Conn // open ones, and closed ones that the group still owes replies
-	lastConn uint64
-	woken    []*Conn
-	timed    []*Conn // those that may have a request to time out
-	backlog  backlog
-	probe    probe
+	conns     map[uint64]*Conn // open ones, and closed ones that the group still owes replies
+	lastConn  uint64
+	woken     []*Conn
+	timed     []*Conn // those that may have a request to time out
+	backlog   backlog
+	probe     probe
+	repliedAt time.Duration // when the group last answered a request
 
 	subscriptions int
 	counters      Counters

@@ -3,10 +3,10 @@ package edge
 import "time"
 
 const (
-	// AnswerTimeout is how long a request waits before its client is told timeout.
+	// AnswerTimeout is how long a request waits for a silent group before its client is told timeout.
 	AnswerTimeout = 10 * time.Second
-	// callTimeout is the same for a call that the group has ordered, while the group answers others.
-	callTimeout = time.Minute
+	// longestWait is the same while the group answers others: behind a long queue, or for a slow service.
+	longestWait = time.Minute
 	// passAfter is how long a causal publish waits behind a request that the group has not answered. Shorter
 	// hides the start of an outage better, but lets it overtake more often while the group is merely busy.
 	passAfter = time.Second

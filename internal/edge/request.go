@@ -98,6 +98,7 @@ func (e *Edge) forward(c *Conn, p *pending, r *frame.Request) {
 
 // onReply takes the reply to a connection's oldest request.
 func (e *Edge) onReply(m *hubwire.Message) error {
+	e.repliedAt = e.now
 	if m.Conn == probeConn && e.probe.underWay {
 		e.probe.underWay = false
 		return nil

@@ -41,16 +41,26 @@ func (e *Edge) Tick(now time.Duration) {
 func (e *Edge) timeOut(now time.Duration, c *Conn) {
 	c.due = now + AnswerTimeout
 	for i := range c.queue.len() {
-		switch p := c.queue.at(i); {
+		p := c.queue.at(i)
+		switch due := e.deadlineOf(p); {
 		case p.late:
-		case p.due > now:
-			c.due = min(c.due, p.due)
+		case due > now:
+			c.due = min(c.due, due)
 		default:
 			e.answerLate(c, p)
 			c.stopAwaiting(p)
 		}
 	}
 	e.settle(c)
+}
+
+// deadlineOf allows for a queue that moves, since overload must not pass for the loss of a majority.
+// Clients tell a live gateway by its answer to a hello or a ping, so those get no more time.
+func (e *Edge) deadlineOf(p *pending) time.Duration {
+	if p.op == frame.Hello || p.op == frame.Ping {
+		return p.due
+	}
+	return min(max(p.due, e.repliedAt+AnswerTimeout), p.due-AnswerTimeout+longestWait)
 }
 
 func (e *Edge) answerLate(c *Conn, p *pending) {
