@@ -16,20 +16,36 @@ const (
 	busyGarbage, calmGarbage = 12 << 20, 4 << 20
 )
 
+// heap is the runtime's counts of bytes allocated and live, and of collections.
+type heap struct{ allocated, live, cycles uint64 }
+
+func readHeap() heap {
+	s := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
+	metrics.Read(s)
+	return heap{s[0].Value.Uint64(), s[1].Value.Uint64(), s[2].Value.Uint64()}
+}
+
+// churnsSince tells traffic from a rush of new connections, which keep much of what they allocate.
+func (h heap) churnsSince(before heap) bool {
+	return h.cycles >= before.cycles+2 && h.live <= before.live+(h.allocated-before.allocated)/50
+}
+
 // watchGarbage trades memory for fewer collections only while there is much to collect.
 func watchGarbage() (look func(since time.Duration)) {
 	g := gauge{busyFrom: busyGarbage, calmBelow: calmGarbage}
-	samples := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}}
-	metrics.Read(samples)
-	percent := leanPercent
+	now, percent := readHeap(), leanPercent
 	debug.SetGCPercent(percent)
 	return func(since time.Duration) {
-		before := samples[0].Value.Uint64()
-		metrics.Read(samples)
-		g.observe(float64(samples[0].Value.Uint64()-before) / since.Seconds())
-		if wanted := growthPercent(g.busy, samples[1].Value.Uint64()); wanted != percent {
+		before := now
+		if now = readHeap(); !g.busy && !now.churnsSince(before) {
+			return
+		}
+		g.observe(float64(now.allocated-before.allocated) / since.Seconds())
+		if wanted := growthPercent(g.busy, now.live); wanted != percent {
 			percent = wanted
-			debug.SetGCPercent(percent)
+			if debug.SetGCPercent(percent); !g.busy {
+				debug.FreeOSMemory() // A quiet process would keep the room until its next collection.
+			}
 		}
 	}
 }

@@ -31,3 +31,18 @@ func TestOnlyASmallAndBusyHeapGetsMoreRoom(t *testing.T) {
 		}
 	}
 }
+
+func TestNewConnectionsAreNoTraffic(t *testing.T) {
+	const mebibyte = 1 << 20
+	before := heap{allocated: 100 * mebibyte, live: 6 * mebibyte, cycles: 10}
+	for after, want := range map[heap]bool{
+		{108 * mebibyte, 6 * mebibyte, 13}: true,
+		{108 * mebibyte, 5 * mebibyte, 13}: true,
+		{108 * mebibyte, 7 * mebibyte, 13}: false,
+		{108 * mebibyte, 6 * mebibyte, 10}: false, // With no collection, what is live is not known.
+	} {
+		if after.churnsSince(before) != want {
+			t.Errorf("%+v: want %v", after, want)
+		}
+	}
+}
